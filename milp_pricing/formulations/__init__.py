@@ -1,0 +1,1 @@
+"""The Pyomo models: circulation LP, cycle MILP, calendar MILP and rules."""

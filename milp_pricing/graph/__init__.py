@@ -1,0 +1,1 @@
+"""The graph that stands between the customer models and the solvers."""

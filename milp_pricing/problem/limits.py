@@ -1,0 +1,24 @@
+"""Limits on inputs, set well above real use. docs/limits.md lists them for users."""
+
+from fractions import Fraction
+
+MAX_PRICES = 1_000
+MAX_SEGMENTS = 1_000
+MAX_CHAIN_CELLS = 2**25  # prices × valuations², the size of a segment's lookup tables
+MAX_PATIENCE = 100_000
+MAX_PACE = 100_000
+MAX_SIZE = 10_000
+MAX_PERIODS = 5_000_000  # in one cycle: size × pace
+MAX_RULES = 1_000
+MAX_TABLE_CELLS = 2**26
+MAX_DIGITS = 1_000  # of a numerator or a denominator
+MIN_DISCOUNT_RATE = 1e-9
+
+# Products of two inputs stay far inside the range of floats.
+MAX_MAGNITUDE = 10**140
+MIN_MAGNITUDE = Fraction(1, 10**140)
+
+# A row of probabilities may exceed 1 by this much, as figures rounded for print do.
+MAX_ROW_EXCESS = Fraction(1, 1_000)
+# Unbounded patience needs this chance of leaving; any less is a row of 1 with rounding noise.
+MIN_LEAVING = Fraction(1, 10**9)

@@ -1,0 +1,241 @@
+"""The price ladder and the customers."""
+
+import itertools
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass
+from enum import StrEnum
+from fractions import Fraction
+from typing import Any
+
+from milp_pricing.problem import limits
+from milp_pricing.problem.errors import InputError, InputWarning, shown, unknown
+from milp_pricing.problem.numbers import (
+    Matrix,
+    Number,
+    Vector,
+    items,
+    positive,
+    rational,
+    settle,
+    stored,
+    vector,
+    whole,
+)
+
+UNBOUNDED = "unbounded"
+
+
+class Behaviour(StrEnum):
+    """Who buys, among the customers whose valuation is at least the price. A tie buys."""
+
+    PATIENT = "patient"
+    LOWEST_PRICE = "lowest-price"
+    EXPECTED_SURPLUS = "expected-surplus"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Segment:
+    """One class of customers, with Markov valuations or with listed valuation paths.
+
+    Lists, tuples, arrays and pandas objects are accepted, and kept as tuples.
+
+    Attributes:
+        arrivals: Customers per period with each valuation (γ). Never normalised.
+        transitions: How a waiting customer's valuation moves (Q, row = from). What a row lacks
+            of 1 is the chance of leaving.
+        patience: The periods that a customer waits after arriving (τ), or "unbounded".
+        valuations: The valuation of each state. By default, the prices.
+        behaviour: "patient", "lowest-price" or "expected-surplus".
+        beliefs: The transitions that expected-surplus customers assume. By default, the true ones.
+        paths: Instead of a chain, the valuation at age 0, 1, … of each kind of customer.
+            A 0 ends a path.
+        weights: Customers per period on each path. By default equal, summing to 1.
+    """
+
+    arrivals: Any = None
+    transitions: Any = None
+    patience: int | str | None = None
+    name: str | None = None
+    valuations: Any = None
+    behaviour: str = Behaviour.PATIENT
+    beliefs: Any = None
+    paths: Any = None
+    weights: Any = None
+
+    def __post_init__(self) -> None:
+        if self.name is not None and not isinstance(self.name, str):
+            raise InputError(f"name is {shown(self.name)}, but must be text")
+        settle(self, behaviour=_behaviour(self.behaviour))
+        if self.paths is None:
+            self._check_chain()
+        else:
+            self._check_paths()
+
+    @property
+    def unbounded(self) -> bool:
+        """Whether customers wait until they buy or the chain lets them leave."""
+        return self.patience == UNBOUNDED
+
+    @property
+    def longest_wait(self) -> int:
+        """τ, as stated or as the longest path implies. Only for bounded patience."""
+        if self.paths is not None:
+            return max(1, *(len(path) for path, _ in self.weighted_paths())) - 1
+        assert isinstance(self.patience, int)
+        return self.patience
+
+    def weighted_paths(self) -> list[tuple[Vector, Number]]:
+        """Each path up to its first 0, with its arrivals per period."""
+        weights = self.weights or [Fraction(1, len(self.paths))] * len(self.paths)
+        return [
+            (tuple(itertools.takewhile(bool, path)), weight)
+            for path, weight in zip(self.paths, weights, strict=True)
+        ]
+
+    def _check_chain(self) -> None:
+        for key in ("arrivals", "transitions", "patience"):
+            if getattr(self, key) is None:
+                raise InputError(
+                    f"{key} is missing: a segment needs arrivals, transitions and patience, "
+                    "or else paths"
+                )
+        if self.weights is not None:
+            raise InputError("weights go with paths; a Markov segment has arrivals")
+        arrivals = vector(self.arrivals, "arrivals", limits.MAX_PRICES)
+        settle(
+            self,
+            arrivals=arrivals,
+            transitions=_chain(self.transitions, "transitions", len(arrivals)),
+            patience=_patience(self.patience),
+        )
+        if self.valuations is not None:
+            settle(self, valuations=vector(self.valuations, "valuations", limits.MAX_PRICES))
+            _match(self.valuations, "valuations", "arrivals", len(arrivals))
+        if self.beliefs is not None:
+            if self.behaviour != Behaviour.EXPECTED_SURPLUS:
+                raise InputError('beliefs only matter with behaviour = "expected-surplus"')
+            settle(self, beliefs=_chain(self.beliefs, "beliefs", len(arrivals)))
+        if self.unbounded:
+            self._check_unbounded()
+
+    def _check_unbounded(self) -> None:
+        if self.behaviour != Behaviour.PATIENT:
+            raise InputError(
+                f'patience = "unbounded" needs patient customers: a {self.behaviour} customer '
+                "would weigh endlessly many later prices, so no finite memory describes them"
+            )
+        for index, row in enumerate(self.transitions):
+            if 1 - sum(map(rational, row)) < limits.MIN_LEAVING:
+                raise InputError(
+                    f"transitions[{index}] (row {index + 1}) sums to 1, but unbounded patience "
+                    "needs every row to sum to less (the paper's condition (C))"
+                )
+
+    def _check_paths(self) -> None:
+        for key in ("arrivals", "transitions", "patience", "valuations", "beliefs"):
+            if getattr(self, key) is not None:
+                raise InputError(f"{key} cannot go with paths, which state the whole process")
+        if self.behaviour == Behaviour.EXPECTED_SURPLUS:
+            raise InputError(
+                'behaviour = "expected-surplus" cannot go with paths: the expectation needs a '
+                "transition matrix for customers to believe in"
+            )
+        paths = tuple(
+            vector(path, f"paths[{index}]", limits.MAX_PATIENCE + 1)
+            for index, path in enumerate(items(self.paths, "paths"))
+        )
+        if not paths:
+            raise InputError("paths is empty")
+        settle(self, paths=paths)
+        if self.weights is not None:
+            settle(self, weights=vector(self.weights, "weights"))
+            _match(self.weights, "weights", "paths", len(paths))
+
+
+@dataclass(frozen=True)
+class Market:
+    """The prices that the seller can pick, in rising order, and the customers who face them."""
+
+    prices: Sequence[Any]
+    segments: Sequence[Segment]
+
+    def __post_init__(self) -> None:
+        segments = tuple(items(self.segments, "segments", limits.MAX_SEGMENTS))
+        if not segments:
+            raise InputError("segments is empty")
+        settle(self, prices=ladder(self.prices), segments=segments)
+        for index, segment in enumerate(segments):
+            if not isinstance(segment, Segment):
+                raise InputError(f"segments[{index}] is {shown(segment)}, but must be a Segment")
+            if segment.paths is not None:
+                continue
+            key, states = f"segments[{index}].arrivals", len(segment.arrivals)
+            if segment.valuations is None:
+                _match(segment.arrivals, key, "prices", len(self.prices))
+            if len(self.prices) * states**2 > limits.MAX_CHAIN_CELLS:
+                raise InputError(
+                    f"{key} has {states} entries: prices × valuations² is above the limit of "
+                    f"{limits.MAX_CHAIN_CELLS:,}"
+                )
+
+
+def ladder(values: object) -> Vector:
+    """Check prices: positive, and strictly rising."""
+    prices = vector(values, "prices", limits.MAX_PRICES)
+    positive(prices[0], "prices[0]")
+    for index, (lower, upper) in enumerate(itertools.pairwise(prices), start=1):
+        if rational(upper) <= rational(lower):
+            fault = "repeats" if upper == lower else "is below"
+            raise InputError(
+                f"prices[{index}] = {upper} {fault} prices[{index - 1}] = {lower}; "
+                "prices must be distinct and in rising order"
+            )
+    return prices
+
+
+def _match(values: Sequence[object], key: str, other: str, length: int) -> None:
+    if len(values) != length:
+        raise InputError(f"{key} has {len(values)} entries, but {other} has {length}")
+
+
+def _behaviour(value: object) -> Behaviour:
+    word = value.strip().lower().replace("_", "-") if isinstance(value, str) else None
+    if word is None or word not in list(Behaviour):
+        raise unknown("behaviour", value, map(str, Behaviour))
+    return Behaviour(word)
+
+
+def _patience(value: object) -> int | str:
+    if isinstance(value, str) and value.strip()[:1].isalpha():
+        if value.strip().lower() != UNBOUNDED:
+            raise InputError(f'patience is {shown(value)}, but must be a count or "unbounded"')
+        return UNBOUNDED
+    return whole(value, "patience", 0, limits.MAX_PATIENCE)
+
+
+def _chain(values: object, key: str, states: int) -> Matrix:
+    """Check a square matrix whose rows sum to at most 1, up to rounding."""
+    entries = items(values, key, limits.MAX_PRICES)
+    if len(entries) != states:
+        raise InputError(f"{key} has {len(entries)} rows, but arrivals has {states} entries")
+    rows = [vector(row, f"{key}[{index}]", limits.MAX_PRICES) for index, row in enumerate(entries)]
+    for index, row in enumerate(rows):
+        _match(row, f"{key}[{index}] (row {index + 1})", "arrivals", states)
+    for index, row in enumerate(rows):
+        total = sum(map(rational, row), Fraction(0))
+        if total <= 1:
+            continue
+        fault = f"{key}[{index}] (row {index + 1}) sums to {float(total):.10g}"
+        if total > 1 + limits.MAX_ROW_EXCESS:
+            raise InputError(f"{fault}, but must sum to at most 1{_transposed_hint(rows)}")
+        if total - 1 > 1e-12:  # less is the noise of normalising in floats
+            warnings.warn(f"{fault}; it was scaled to sum to 1", InputWarning, stacklevel=5)
+        rows[index] = tuple(stored(rational(entry) / total) for entry in row)
+    return tuple(rows)
+
+
+def _transposed_hint(rows: Sequence[Vector]) -> str:
+    if all(sum(column) <= 1 + limits.MAX_ROW_EXCESS for column in zip(*rows, strict=True)):
+        return ". No column sums above 1, so the matrix may be transposed: a row is the state left"
+    return ""

@@ -1,0 +1,1 @@
+"""What a policy earns: customer behaviour, evaluation, closed forms and simulation."""

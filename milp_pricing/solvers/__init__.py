@@ -1,0 +1,1 @@
+"""The solution methods, and the layer that talks to LP and MILP solvers."""
