@@ -1,0 +1,240 @@
+"""The waiting mass of patient customers: how a phase moves it, and what it can be worth.
+
+A *mass* counts the waiting customers by segment, patience left and valuation, in one flat vector.
+A *worth* has the same shape, and is what one such customer will pay under some future prices.
+Both the next mass and a phase's reward are affine in the mass. Money is per period, as in `Graph`.
+"""
+
+import itertools
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from milp_pricing.problem.budget import checkpoint, reserve
+from milp_pricing.problem.market import Behaviour, Segment
+from milp_pricing.problem.numbers import Array, array, rational
+from milp_pricing.problem.problem import Problem
+from milp_pricing.revenue.behaviours import affordable
+from milp_pricing.revenue.ceiling import leaving_chance
+
+_ROUNDOFF = 2.0**-52  # twice the unit roundoff, which covers the errors of second order
+_NEGLIGIBLE = 2.0**-70  # a patience outlasted with no more than this chance needs no ages
+_MOST_STEPS = 500
+
+
+def obstacle(problem: Problem) -> str | None:
+    """Why this problem's customers have no waiting mass, if so."""
+    if not problem.segments:
+        return "needs customers, and a reward table has none"
+    for index, segment in enumerate(problem.segments):
+        if segment.paths is not None:
+            return f"needs Markov valuations, but segments[{index}] lists paths"
+        if segment.behaviour != Behaviour.PATIENT:
+            return f"needs patient customers, but segments[{index}] is {segment.behaviour}"
+    if problem.discount_rate is not None:
+        return "bounds the long-run average, and cannot take a discount_rate"
+    return None
+
+
+@dataclass(frozen=True, eq=False)
+class _Queue:
+    """One segment, whose mass has a row for each number of prices still to be seen, from 1.
+
+    Attributes:
+        shift: The rows that a phase uses up. Endless patience has one row, and a shift of 0.
+        carry: `[k, i, j]` is the chance of waiting through a phase at level k, from i to j.
+        fresh: `[k]` is the mass that a phase's own arrivals leave.
+        pays: `[k]` is what each waiting customer pays during the phase.
+        own: `[k]` is what the phase's own arrivals pay during it.
+        limits: The least and the most that anyone pays.
+        excess: The most by which treating the patience as endless misstates a reward.
+    """
+
+    shift: int
+    carry: Array
+    fresh: Array
+    pays: Array
+    own: Array
+    limits: tuple[float, float]
+    excess: float
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(self.fresh.shape[1:])
+
+    def after(self, masses: Array, level: int) -> Array:
+        """Flat masses, one phase later."""
+        moved = (masses.reshape(-1, self.shape[1]) @ self.carry[level]).reshape(masses.shape)
+        kept = moved[..., self.shift * self.shape[1] :]
+        later = np.empty_like(moved)
+        later[...] = self.fresh[level].ravel()
+        later[..., : kept.shape[-1]] += kept
+        return later
+
+    def carried(self, worth: Array, level: int) -> Array:
+        """The part of a flat worth that lies beyond the coming phase, seen from before it."""
+        earlier = np.zeros(self.shape)
+        kept = earlier[self.shift :]
+        kept[:] = worth.reshape(self.shape)[: len(kept)] @ self.carry[level].T
+        return earlier.ravel()
+
+    def settled(self, cycle: Sequence[int]) -> tuple[Array, Array]:
+        """The mass and the worth between two laps of an endless cycle."""
+        rows, states = self.shape
+        phases = -(-rows // self.shift) if self.shift else len(cycle)
+        mass, worth, lap = np.zeros(rows * states), np.zeros(rows * states), np.eye(states)
+        for phase in range(phases):
+            checkpoint()
+            before, ahead = (
+                cycle[(phase - phases) % len(cycle)],
+                cycle[(phases - 1 - phase) % len(cycle)],
+            )
+            mass = self.after(mass, before)
+            worth = self.pays[ahead].ravel() + self.carried(worth, ahead)
+            if not self.shift:
+                lap = lap @ self.carry[before]
+        if self.shift:
+            return mass, worth
+        leaving = np.eye(states) - lap
+        return np.maximum(np.linalg.solve(leaving.T, mass), 0), np.linalg.solve(leaving, worth)
+
+    def most(self, sign: int, rounding: float) -> Array:
+        """A bound on `sign` times every worth, by letting prices follow each customer's valuation."""
+        pays = sign * self.pays + rounding * np.abs(self.pays)
+
+        def best(rows: slice, later: Array) -> Array:
+            checkpoint()
+            later = later + rounding * np.abs(later)
+            return np.asarray((pays[:, rows] + later @ self.carry.transpose(0, 2, 1)).max(axis=0))
+
+        if self.shift:
+            most = pays.max(axis=0)
+            for start in range(self.shift, len(most), self.shift):
+                rows = slice(start, start + self.shift)
+                most[rows] = best(rows, most[start - self.shift :][: len(most[rows])])
+            return np.asarray(most.ravel())
+        # Coming from above, every iterate is a bound, so it is safe to stop at any of them.
+        most = np.full(self.shape, max(sign * limit for limit in self.limits) * (1 + rounding))
+        for _ in range(_MOST_STEPS):
+            most, previous = np.minimum(most, best(slice(None), most)), most
+            if np.allclose(most, previous, rtol=1e-9, atol=0):
+                break
+        return most.ravel()
+
+
+def _queue(problem: Problem, segment: Segment) -> _Queue:
+    pace, arrivals = problem.pace, array(segment.arrivals)
+    buys = affordable(problem.prices, segment.valuations or problem.prices)
+    margins = array(array(problem.prices, True) - rational(problem.unit_cost)) / pace
+    paid = np.append(margins[buys.any(axis=1)], 0)
+    outlasts = 0 if segment.unbounded else (1 - leaving_chance(segment)) ** segment.longest_wait
+    endless = outlasts <= _NEGLIGIBLE
+    rows = 1 if endless else segment.longest_wait
+    reserve(8 * buys.size * (8 * rows + 3 * len(arrivals)), "the waiting customers")
+    step = array(segment.transitions) * ~buys[:, :, None]
+    fresh, units = np.zeros((2, len(buys), rows, len(arrivals)))
+    left, bought, own = np.tile(arrivals, (len(buys), 1)), np.zeros(buys.shape), np.zeros(len(buys))
+    span = pace if endless else min(pace, rows + 1)
+    for seen in range(1, span + 1):
+        checkpoint()
+        bought = buys + (step @ bought[:, :, None])[:, :, 0]
+        left = (left[:, None, :] @ step)[:, 0]
+        own += bought @ arrivals
+        if endless:
+            fresh[:, 0] += left
+        elif seen <= rows:
+            fresh[:, rows - seen], units[:, seen - 1] = left, bought
+    units[:, 0 if endless else span :] = bought[:, None]
+    own += (pace - span) * (bought @ arrivals)
+    return _Queue(
+        shift=0 if endless else pace,
+        carry=np.linalg.matrix_power(step, span),  # where span < pace, nobody is carried
+        fresh=fresh,
+        pays=units * margins[:, None, None],
+        own=own * margins,
+        limits=(float(paid.min()), float(paid.max())),
+        excess=2 * outlasts * pace * float(arrivals.sum() * np.abs(paid).max()) if endless else 0,
+    )
+
+
+class Waiting:
+    """All the segments of a problem that has no `obstacle`. Size, rules and season are ignored.
+
+    Attributes:
+        cells: The length of a mass.
+        pays: `[k]` is what each waiting customer pays during a phase at level k.
+        own: `[k]` is what that phase's own arrivals pay during it.
+        change_charge: The cost of a price change.
+        centre: Under any future prices, each customer's worth is within `radius` of this.
+    """
+
+    def __init__(self, problem: Problem) -> None:
+        assert obstacle(problem) is None
+        queues = [_queue(problem, segment) for segment in problem.segments]
+        ends = [0, *itertools.accumulate(queue.fresh[0].size for queue in queues)]
+        self._parts = [
+            (queue, slice(*span))
+            for queue, span in zip(queues, itertools.pairwise(ends), strict=True)
+        ]
+        self.levels, self.cells = len(problem.prices), ends[-1]
+        self.pays = np.hstack([queue.pays.reshape(self.levels, -1) for queue in queues])
+        self.own = np.sum([queue.own for queue in queues], axis=0)
+        self.change_charge = float(rational(problem.change_cost) / problem.pace)
+
+        # Masses and units are sums of non-negative products, so they have small relative errors.
+        # Differences of masses do not, so each reward is raised by the error of all its terms.
+        periods = max(min(q.shift, q.shape[0] + 1) or problem.pace for q in queues)
+        states = max(queue.shape[1] for queue in queues)
+        rounding = _ROUNDOFF * ((periods + 1) * (states + 3) + self.cells + len(queues) + 16)
+        most = np.concatenate([queue.most(1, rounding) for queue in queues])
+        least = -np.concatenate([queue.most(-1, rounding) for queue in queues])
+        error = rounding * np.maximum(np.abs(most), np.abs(least))
+        self.centre, self.radius = (most + least) / 2, (most - least) / 2 + 2 * error
+        self._pays_above = self.pays + rounding * np.abs(self.pays)
+        self._own_above = self.own + sum(rounding * np.abs(q.own) + q.excess for q in queues)
+        for level in range(self.levels):
+            self._pays_above[level] += self.carried(error, level)
+            self._own_above[level] += self.after(np.zeros(self.cells), level) @ error
+        self._charge_below = self.change_charge * (1 - rounding)
+
+    def after(self, masses: Array, level: int) -> Array:
+        """One mass, or each row of many, after a phase at this level."""
+        later = [queue.after(masses[..., part], level) for queue, part in self._parts]
+        return later[0] if len(later) == 1 else np.concatenate(later, axis=-1)
+
+    def carried(self, worth: Array, level: int) -> Array:
+        """A worth after a phase at this level, as seen from before it, without that phase's pay."""
+        return np.concatenate([queue.carried(worth[part], level) for queue, part in self._parts])
+
+    def around(self, cycle: Sequence[int]) -> tuple[Array, Array]:
+        """The mass and the worth just before each phase of an endless cycle."""
+        masses, worths = np.empty((2, len(cycle), self.cells))
+        for queue, part in self._parts:
+            masses[0, part], worths[0, part] = queue.settled(cycle)
+        for phase in range(1, len(cycle)):
+            checkpoint()
+            masses[phase] = self.after(masses[phase - 1], cycle[phase - 1])
+            level = cycle[-phase]
+            worths[-phase] = self.pays[level] + self.carried(worths[1 - phase], level)
+        return masses, worths
+
+    def rewards(self, masses: Array, last: Array) -> Array:
+        """`[n, k]` is a phase's profit at level k, from mass n after level `last[n]`, rounded up.
+
+        A last level of −1 stands for none, after which no price counts as a change.
+        """
+        changes = (last[:, None] != np.arange(self.levels)) & (last[:, None] >= 0)
+        earned = masses @ self._pays_above.T + self._own_above
+        return np.asarray(earned - self._charge_below * changes)
+
+    def credit(self, difference: Array) -> tuple[Array, Array]:
+        """The most that each signed mass can bring, and the most by which it can bring less."""
+        doubt = np.abs(difference) @ self.radius
+        return difference @ self.centre + doubt, 2 * doubt
+
+    def summaries(self, masses: Array) -> Array:
+        """Masses summed over ages, so that their L1 distance is at most half their credit's doubt."""
+        weighted = masses * self.radius
+        blocks = [weighted[:, part].reshape(len(masses), *q.shape) for q, part in self._parts]
+        return np.hstack([np.einsum("nri->ni", block) for block in blocks])
