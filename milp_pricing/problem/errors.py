@@ -3,6 +3,7 @@
 import difflib
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from numbers import Number
 
 
 class PricingError(Exception):
@@ -32,10 +33,15 @@ class InputWarning(UserWarning):
 def shown(value: object) -> str:
     """A user's value, short and free of control characters, for a message."""
     try:
-        text = repr(value)
+        text = printable(str(value) if isinstance(value, Number) else repr(value))
     except (ValueError, RecursionError):  # too many digits, or too deeply nested, to print
         return f"an oversized {type(value).__name__}"
     return text if len(text) <= 60 else text[:57] + "..."
+
+
+def printable(text: str) -> str:
+    """A user's text with its control characters spelt out, so that no terminal obeys them."""
+    return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)
 
 
 def unknown(what: str, word: object, known: Iterable[str]) -> InputError:

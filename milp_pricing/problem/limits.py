@@ -22,3 +22,10 @@ MIN_MAGNITUDE = Fraction(1, 10**140)
 MAX_ROW_EXCESS = Fraction(1, 1_000)
 # Unbounded patience needs this chance of leaving; any less is a row of 1 with rounding noise.
 MIN_LEAVING = Fraction(1, 10**9)
+
+MAX_FILE_BYTES = 16 * 10**6  # of a model file, and of all the sheets that it names together
+MAX_UNPACKED_BYTES = 64 * 10**6  # inside an xlsx file
+MAX_SHEET_CELLS = 2_000_000  # in all the sheets that one model names
+MAX_NESTING = 64
+MAX_RESULT_BYTES = 64 * 10**6
+MAX_RESULT_DIGITS = 200_000  # of a numerator or a denominator

@@ -1,0 +1,75 @@
+"""Loading model and result files."""
+
+import re
+import tomllib
+import warnings
+from decimal import Decimal, InvalidOperation
+from typing import Any
+
+from milp_pricing.files.text import CODE_PAGE, PathLike, as_path, decode, read_bytes
+from milp_pricing.problem import limits
+from milp_pricing.problem.document import nested_too_deeply, parse_json, problem_from_dict
+from milp_pricing.problem.errors import InputError, InputWarning, located, printable, shown
+from milp_pricing.problem.problem import Problem
+from milp_pricing.problem.result import Result
+
+# The time and memory that tomllib takes grow with the square of a dotted key's length.
+_KEY_PART = r"""[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+'"""
+_DEEP_KEY = re.compile(rf"(?:\.[ \t]*+(?:{_KEY_PART})[ \t]*+){{{limits.MAX_NESTING}}}")
+_LONG_INTEGER = re.compile(rf"(?<![\d_])[\d_]{{{limits.MAX_DIGITS}}}")
+
+
+def load(path: PathLike) -> Problem:
+    """Read a model file, in TOML or JSON. The sheets that it names are relative to its folder."""
+    file = as_path(path)
+    with located(f"{printable(str(file))}: "):
+        if file.suffix.lower() in (".csv", ".xlsx"):
+            raise InputError("a model is a TOML or JSON file, which may name a sheet for a matrix")
+        text, encoding = decode(read_bytes(file, limits.MAX_FILE_BYTES))
+        is_json = file.suffix.lower() == ".json" or text.lstrip().startswith("{")
+        document = parse_json(text, _decimal) if is_json else _parse_toml(text)
+        if isinstance(document, dict) and {"status", "problem"} <= document.keys():
+            raise InputError("this is a result, not a model; load_result reads it")
+        problem = problem_from_dict(document)
+    names = [segment.name for segment in problem.segments if not (segment.name or "").isascii()]
+    if names and encoding == CODE_PAGE:  # nothing else in a model depends on the guess
+        message = f"{printable(str(file))} is not UTF-8; as {CODE_PAGE}, a name reads"
+        warnings.warn(f"{message} {shown(names[0])}", InputWarning, stacklevel=2)
+    return problem
+
+
+def load_result(path: PathLike) -> Result:
+    """Read a result that `save` or `solve --json` wrote."""
+    file = as_path(path)
+    with located(f"{printable(str(file))}: "):
+        return Result.from_json(decode(read_bytes(file, limits.MAX_RESULT_BYTES))[0])
+
+
+def _parse_toml(text: str) -> dict[str, Any]:
+    if _DEEP_KEY.search(text):
+        raise nested_too_deeply()
+    try:
+        return tomllib.loads(text, parse_float=_decimal)
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"not valid TOML: {printable(str(error))}{_quote(text, error)}") from None
+    except RecursionError:
+        raise nested_too_deeply() from None
+    except ValueError:  # Python's own limit on the digits of an integer
+        found = _LONG_INTEGER.search(text)
+        keys = re.findall(r"^[ \t]*+([\w-]++)[ \t]*+=", text[: found.start() if found else 0], re.M)
+        key = printable(keys[-1]) if keys else "a number"
+        raise InputError(f"{key} has more digits than the limit of {limits.MAX_DIGITS:,}") from None
+
+
+def _quote(text: str, error: Exception) -> str:
+    """The line at fault, which shows its key."""
+    place = re.search(r"\(at line (\d+), column \d+\)$", str(error))
+    line = int(place[1]) if place else 0
+    return ": " + shown(text.split("\n", line)[line - 1].strip()) if line else ""
+
+
+def _decimal(text: str) -> Decimal | str:
+    try:
+        return Decimal(text)
+    except InvalidOperation:  # an enormous exponent, to be refused under the name of its key
+        return text
