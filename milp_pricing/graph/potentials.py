@@ -1,6 +1,7 @@
 """The bound that node potentials prove, whoever found them."""
 
 import math
+import sys
 
 import numpy as np
 
@@ -8,19 +9,47 @@ from milp_pricing.graph.graph import Graph
 from milp_pricing.problem.numbers import Array
 from milp_pricing.revenue.cohorts import chunks
 
+ROUNDING = 2.0**-51  # of reward + β h[v] − h[u], relative to the potentials and the result
+
 
 def proved_bound(graph: Graph, potentials: Array) -> float:
     """A bound on the value of every walk, valid for any finite potentials, rounding included."""
     if not np.isfinite(potentials).all():
         return math.inf
-    excess, reward = -math.inf, graph.reward.ravel()
-    for part in chunks(len(reward), 1):
-        arcs = np.arange(part.start, part.stop)
-        gain = graph.discount * potentials[graph.heads(arcs)] - potentials[arcs // graph.levels]
-        excess = max(excess, float((reward[part] + gain).max()))
+    excess = max(
+        float((arc_scores(graph, potentials, nodes) - potentials[nodes, None]).max())
+        for nodes in chunks(graph.nodes, 8 * graph.levels)
+    )
+    return bound_from_excess(graph, excess, float(potentials.min()), float(potentials.max()))
+
+
+def bound_from_excess(graph: Graph, excess: float, lowest: float, highest: float) -> float:
+    """The bound, from the largest reward + β h[v] − h[u] and the range of the potentials h."""
     if excess == -math.inf:
         return excess
-    excess += 2.0**-51 * (float(np.abs(potentials).max()) + abs(excess))
+    largest = max(-lowest, highest)
     if not graph.decay:
-        return excess
-    return float(potentials.max()) + excess / -math.expm1(-graph.decay)
+        return excess + ROUNDING * (largest + abs(excess))
+    endless = (excess + 2 * ROUNDING * (largest + abs(excess))) / -math.expm1(-graph.decay)
+    return highest + endless
+
+
+def arc_scores(graph: Graph, potentials: Array, nodes: slice) -> Array:
+    """reward + β h[v] for the arcs out of a range of nodes, shaped (nodes, levels)."""
+    if graph.successor is not None:
+        ahead = potentials.take(graph.successor[nodes])
+    elif graph.nodes % graph.levels:
+        arcs = np.arange(nodes.start * graph.levels, nodes.stop * graph.levels)
+        ahead = potentials[graph.heads(arcs)].reshape(-1, graph.levels)
+    else:
+        # The successors of a de Bruijn node are consecutive.
+        rows = potentials.reshape(-1, graph.levels)
+        ahead = rows.take(np.arange(nodes.start, nodes.stop) % len(rows), axis=0)
+    if graph.decay:
+        ahead = ahead * positive_discount(graph)
+    return np.asarray(ahead + graph.reward[nodes])
+
+
+def positive_discount(graph: Graph) -> float:
+    """β, kept from underflowing to 0 so that a potential of −inf stays −inf."""
+    return max(graph.discount, sys.float_info.min)

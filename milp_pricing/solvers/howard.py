@@ -1,0 +1,62 @@
+"""Policy iteration on the full graph: the quickest proof for a problem without a size."""
+
+import math
+
+from milp_pricing.graph.full import arc_count, full_graph, reserve_arcs
+from milp_pricing.problem.numbers import Array
+from milp_pricing.problem.options import Options
+from milp_pricing.problem.problem import Problem
+from milp_pricing.problem.result import Certificate
+from milp_pricing.solvers.policy_iteration import Walk, best_walk
+from milp_pricing.solvers.search import Search
+
+EASY_ARCS = 2**24
+
+# A smaller graph is solved to the end at once, without a report from each round.
+_WATCHED_ARCS = 2**16
+
+
+def obstacle(problem: Problem, options: Options) -> str | None:
+    if problem.sizes:
+        what = "a size or rules" if problem.rules else "a size"
+        return f"finds the best cycle of any length, and cannot keep to {what}"
+    return None
+
+
+def run(search: Search) -> None:
+    problem = search.problem
+    reserve_arcs(problem, 8 + math.ceil(14 / len(problem.prices)), "policy iteration")
+    search.record_size(arcs=arc_count(problem))
+    with search.building():
+        graph = full_graph(problem)
+
+    def report(cycle: Array, prefix: Array, bound: float) -> bool:
+        if len(cycle):
+            search.offer(graph.policy(cycle, prefix))
+        search.tighten(bound)
+        return search.gap <= search.options.gap and _proves(search, bound)
+
+    walk = best_walk(graph, watch=report if graph.reward.size > _WATCHED_ARCS else None)
+    if len(walk.cycle):
+        search.certificate = _certificate(search, walk)
+    report(walk.cycle, walk.prefix, walk.bound)
+
+
+def _proves(search: Search, bound: float) -> bool:
+    """Whether this bound closes the gap by itself, so that its certificate is worth having."""
+    slack = bound + search.rounding(bound) - float(search.score)
+    return not search.options.exact and slack <= search.options.gap * abs(search.score)
+
+
+def _certificate(search: Search, walk: Walk) -> Certificate:
+    """The walk's proof, with room for the difference between rounded and exact rewards."""
+    problem, potentials = search.problem, walk.potentials
+    size = abs(walk.bound)
+    if problem.segments and (problem.unit_cost or problem.change_cost):
+        # A single arc may lose far more than a good policy earns, and rounds in proportion.
+        size += float(potentials.max() - potentials.min())
+    room = search.rounding(size)
+    if problem.discount_rate is None:
+        return Certificate(walk.bound + room, potentials)
+    potentials += room
+    return Certificate(float(potentials.max()), potentials)

@@ -1,0 +1,113 @@
+"""The two passes of policy iteration over a graph: in NumPy if it is small, else compiled.
+
+Both ways do the same arithmetic in the same order, so they give the same answer to the last bit.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from milp_pricing.graph.compiled import compiled, in_parallel
+from milp_pricing.graph.graph import Graph
+from milp_pricing.graph.potentials import arc_scores, positive_discount
+from milp_pricing.problem.numbers import Array
+from milp_pricing.revenue.cohorts import chunks
+from milp_pricing.solvers.sweep_kernels import DEAD, UNSEEN, follow_choices, improve_choices
+
+COMPILED_ARCS = 2**40  # up to here, NumPy finishes before Numba has loaded
+
+
+class Improvement(NamedTuple):
+    """How many nodes changed their choice, how many have no usable arc, and the largest
+    reward + β h[v] − h[u]."""
+
+    switched: int
+    blocked: int
+    excess: float
+
+
+def improve(graph: Graph, choice: Array, potentials: Array, tolerance: float) -> Improvement:
+    """Move each node to its best arc, if that beats its choice by more than `tolerance`."""
+    if graph.reward.size <= COMPILED_ARCS:
+        parts = [
+            _improve_in_numpy(graph, choice, potentials, tolerance, nodes)
+            for nodes in chunks(graph.nodes, 8 * graph.levels)
+        ]
+    else:
+        kernel, shared = compiled(improve_choices), (*_flat(graph), choice, potentials, tolerance)
+        parts = in_parallel(
+            lambda nodes: kernel(*shared, nodes.start, nodes.stop),
+            chunks(graph.nodes, graph.levels),
+        )
+    switched, blocked, excess = zip(*parts, strict=True)
+    return Improvement(sum(switched), sum(blocked), max(excess))
+
+
+def evaluate(graph: Graph, choice: Array, potentials: Array, basin: Array) -> tuple[Array, Array]:
+    """Fill in each live node's basin, and its potential relative to that basin's cycle.
+
+    Returns the anchor and the mean reward of each cycle.
+    """
+    if graph.reward.size <= COMPILED_ARCS:
+        return _evaluate_in_numpy(graph, choice, potentials, basin)
+    for nodes in chunks(graph.nodes, 1):
+        np.putmask(basin[nodes], basin[nodes] != DEAD, UNSEEN)
+    kernel, shared = compiled(follow_choices), (*_flat(graph), choice, potentials, basin)
+    anchors, means, cycles = np.empty(0, dtype=np.int64), np.empty(0), 0
+    for nodes in chunks(graph.nodes, 4):
+        # Each walk finds at most one new cycle.
+        if (room := cycles + nodes.stop - nodes.start) > len(means):
+            anchors, means = (np.resize(known[:cycles], 2 * room) for known in (anchors, means))
+        cycles = kernel(*shared, anchors, means, cycles, nodes.start, nodes.stop)
+    return anchors[:cycles], means[:cycles]
+
+
+def _flat(graph: Graph) -> tuple[Array, Array | None, int, float]:
+    successor = None if graph.successor is None else graph.successor.ravel()
+    return graph.reward.ravel(), successor, graph.levels, positive_discount(graph)
+
+
+def _improve_in_numpy(
+    graph: Graph, choice: Array, potentials: Array, tolerance: float, nodes: slice
+) -> Improvement:
+    scores = arc_scores(graph, potentials, nodes)
+    rows, best_level = np.arange(0, scores.size, graph.levels), scores.argmax(axis=1)
+    best = scores.take(rows + best_level)
+    better = best > scores.take(rows + choice[nodes]) + tolerance
+    np.copyto(choice[nodes], best_level, where=better, casting="unsafe")
+    usable = best > -math.inf
+    excess = (best[usable] - potentials[nodes][usable]).max(initial=-math.inf)
+    blocked = len(best) - np.count_nonzero(usable)
+    return Improvement(int(np.count_nonzero(better)), int(blocked), float(excess))
+
+
+def _evaluate_in_numpy(
+    graph: Graph, choice: Array, potentials: Array, basin: Array
+) -> tuple[Array, Array]:
+    """Walks merge quickly. Peel off the nodes that none enters, and loop over the few left."""
+    arcs = np.arange(0, graph.reward.size, graph.levels) + choice
+    heads, earned, discount = graph.heads(arcs), graph.reward.take(arcs), positive_discount(graph)
+    core, layers = np.flatnonzero(basin != DEAD), []
+    while len(core) > 32:
+        entered = np.zeros(graph.nodes, dtype=bool)
+        entered[heads[core]] = True
+        stays = entered[core]
+        layers.append(core[~stays])
+        core = core[stays]
+        if len(layers[-1]) <= 8 + len(core) // 128:  # the loop is quicker than more such layers
+            break
+    size = len(core)
+    values, basins, anchors, means = [0.0] * size, [UNSEEN] * size, [0] * size, [0.0] * size
+    chain = earned[core].tolist(), np.searchsorted(core, heads[core]).tolist(), 1, discount
+    cycles, only_choice = 0, [0] * size
+    for part in chunks(size, 16):
+        cycles = follow_choices(
+            *chain, only_choice, values, basins, anchors, means, cycles, part.start, part.stop
+        )
+    potentials[core], basin[core], mean = values, basins, np.array(means[:cycles])
+    for layer in reversed(layers):
+        ahead = heads[layer]
+        basin[layer] = cycle = basin[ahead]
+        potentials[layer] = earned[layer] - mean[cycle] + discount * potentials[ahead]
+    return core[anchors[:cycles]], mean
