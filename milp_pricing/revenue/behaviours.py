@@ -17,6 +17,7 @@ Decision: TypeAlias = Callable[[Array], Array]
 
 _NEAR_TIE = 1e-10  # relative; far above the rounding of a sum of non-negative terms
 _TINY = 1e-140
+_WIDEST = 10**100  # the spread of surpluses that floats, with chances raised to _TINY, can weigh
 
 
 def affordable(prices: Vector, valuations: Vector) -> Array:
@@ -59,6 +60,8 @@ def expected_surplus(segment: Segment, prices: Vector) -> Decision:
     float_terms = beliefs.astype(float), np.diff(rungs).astype(float)
     float_surplus = surplus.astype(float)
     money_grain, chance_grain = (_log_denominator(values) for values in (surplus, beliefs))
+    sizes = [1, *abs(surplus[surplus != 0])]
+    beyond_floats = max(sizes) > _WIDEST * min(sizes)
 
     def decide(seen: Array) -> Array:
         now, later = float_surplus[seen], _expected_best(seen, reaches, *float_terms)
@@ -67,7 +70,7 @@ def expected_surplus(segment: Segment, prices: Vector) -> Decision:
         # Both sides are multiples of a known fraction. Where that is coarse, near means equal.
         ages_left = np.arange(seen.shape[1])[::-1, None]
         grain = np.exp(-(money_grain + chance_grain * ages_left))
-        doubtful = (near & (2 * _NEAR_TIE * later >= grain)).any(axis=(1, 2))
+        doubtful = (near & (2 * _NEAR_TIE * later >= grain)).any(axis=(1, 2)) | beyond_floats
         if doubtful.any():
             rows = seen[doubtful]
             buys[doubtful] = surplus[rows] >= _expected_best(rows, reaches, *exact_terms)

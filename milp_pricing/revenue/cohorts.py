@@ -49,6 +49,7 @@ def _by_phase(segment: Segment, prices: Vector, pace: int, exact: bool) -> Cohor
     buys_after = np.zeros_like(left)
     left[:, 0], buys_after[:, 0] = array(segment.arrivals, exact), buys.astype(int)
     for period in range(span):
+        checkpoint()
         left[:, period + 1] = (left[:, period, None, :] @ step)[:, 0]
         buys_after[:, period + 1] = (step @ buys_after[:, period, :, None])[:, :, 0]
     own_phase = np.cumsum((left[:, :span] * buys[:, None, :]).sum(axis=2), axis=1)
@@ -105,6 +106,7 @@ def _chain_sales(
         buys, waiting = decide(seen), arrivals
         units = np.zeros(seen.shape, dtype=arrivals.dtype)
         for age in range(seen.shape[1]):
+            checkpoint()
             units[:, age] = (waiting * buys[:, age]).sum(axis=1)
             waiting = (waiting * ~buys[:, age]) @ transitions
         return units

@@ -57,6 +57,7 @@ def _solve(matrix: Array, right: Sequence[object] | Array) -> Array:
     if rows.dtype == object:
         rows = array(rows, exact=True)
     for pivot in range(len(rows)):
+        checkpoint()
         row = rows[pivot] / rows[pivot, pivot]
         rows = rows - np.outer(rows[:, pivot], row)
         rows[pivot] = row
