@@ -6,6 +6,7 @@ import warnings
 from decimal import Decimal, InvalidOperation
 from typing import Any
 
+from milp_pricing.files.sheets import Sheets
 from milp_pricing.files.text import CODE_PAGE, PathLike, as_path, decode, read_bytes
 from milp_pricing.problem import limits
 from milp_pricing.problem.document import nested_too_deeply, parse_json, problem_from_dict
@@ -30,7 +31,7 @@ def load(path: PathLike) -> Problem:
         document = parse_json(text, _decimal) if is_json else _parse_toml(text)
         if isinstance(document, dict) and {"status", "problem"} <= document.keys():
             raise InputError("this is a result, not a model; load_result reads it")
-        problem = problem_from_dict(document)
+        problem = problem_from_dict(document, Sheets(file.parent).read)
     names = [segment.name for segment in problem.segments if not (segment.name or "").isascii()]
     if names and encoding == CODE_PAGE:  # nothing else in a model depends on the guess
         message = f"{printable(str(file))} is not UTF-8; as {CODE_PAGE}, a name reads"

@@ -26,10 +26,10 @@ def save(item: Problem | Result | Evaluation, path: PathLike) -> None:
     A problem goes to .toml or .json, and a result to .json. The calendar of a result or an
     evaluation goes to .csv, with a row for each period.
     """
-    file = as_path(path)
     kind = next((kind for kind in _SUFFIXES if isinstance(item, kind)), None)
     if kind is None:
         raise InputError(f"save takes a Problem, a Result or an Evaluation, not {shown(item)}")
+    file = as_path(path)
     name, suffix = printable(str(file)), file.suffix.lower()
     if suffix not in _SUFFIXES[kind]:
         choices = " or ".join(_SUFFIXES[kind])

@@ -9,6 +9,7 @@ MAX_PATIENCE = 100_000
 MAX_PACE = 100_000
 MAX_SIZE = 10_000
 MAX_PERIODS = 5_000_000  # in one cycle: size × pace
+MAX_ENTRIES = 5_000_000  # of any list without a limit of its own
 MAX_RULES = 1_000
 MAX_TABLE_CELLS = 2**26
 MAX_DIGITS = 1_000  # of a numerator or a denominator

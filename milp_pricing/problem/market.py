@@ -10,6 +10,7 @@ from typing import Any
 
 from milp_pricing.problem import limits
 from milp_pricing.problem.errors import InputError, InputWarning, shown, unknown
+from milp_pricing.problem.frames import check_labels, unpadded
 from milp_pricing.problem.numbers import (
     Matrix,
     Number,
@@ -18,7 +19,6 @@ from milp_pricing.problem.numbers import (
     positive,
     rational,
     settle,
-    stored,
     vector,
     whole,
 )
@@ -64,7 +64,7 @@ class Segment:
     weights: Any = None
 
     def __post_init__(self) -> None:
-        if self.name is not None and not isinstance(self.name, str):
+        if self.name is not None and not (isinstance(self.name, str) and _is_text(self.name)):
             raise InputError(f"name is {shown(self.name)}, but must be text")
         settle(self, behaviour=_behaviour(self.behaviour))
         if self.paths is None:
@@ -103,6 +103,7 @@ class Segment:
         if self.weights is not None:
             raise InputError("weights go with paths; a Markov segment has arrivals")
         arrivals = vector(self.arrivals, "arrivals", limits.MAX_PRICES)
+        check_labels(self.arrivals, self.valuations, self.transitions, self.beliefs)
         settle(
             self,
             arrivals=arrivals,
@@ -143,7 +144,7 @@ class Segment:
             )
         paths = tuple(
             vector(path, f"paths[{index}]", limits.MAX_PATIENCE + 1)
-            for index, path in enumerate(items(self.paths, "paths"))
+            for index, path in enumerate(unpadded(self.paths, "paths"))
         )
         if not paths:
             raise InputError("paths is empty")
@@ -194,6 +195,11 @@ def ladder(values: object) -> Vector:
     return prices
 
 
+def _is_text(name: str) -> bool:
+    """A lone surrogate is no character, and could not be saved or printed."""
+    return not any("\ud800" <= char <= "\udfff" for char in name)
+
+
 def _match(values: Sequence[object], key: str, other: str, length: int) -> None:
     if len(values) != length:
         raise InputError(f"{key} has {len(values)} entries, but {other} has {length}")
@@ -216,6 +222,8 @@ def _patience(value: object) -> int | str:
 
 def _chain(values: object, key: str, states: int) -> Matrix:
     """Check a square matrix whose rows sum to at most 1, up to rounding."""
+    if isinstance(values, str):
+        raise InputError(f"{key} is {shown(values)}, but only a model file can name a sheet")
     entries = items(values, key, limits.MAX_PRICES)
     if len(entries) != states:
         raise InputError(f"{key} has {len(entries)} rows, but arrivals has {states} entries")
@@ -228,14 +236,16 @@ def _chain(values: object, key: str, states: int) -> Matrix:
             continue
         fault = f"{key}[{index}] (row {index + 1}) sums to {float(total):.10g}"
         if total > 1 + limits.MAX_ROW_EXCESS:
-            raise InputError(f"{fault}, but must sum to at most 1{_transposed_hint(rows)}")
+            raise InputError(f"{fault}, but must sum to at most 1{_hint(rows)}")
         if total - 1 > 1e-12:  # less is the noise of normalising in floats
             warnings.warn(f"{fault}; it was scaled to sum to 1", InputWarning, stacklevel=5)
-        rows[index] = tuple(stored(rational(entry) / total) for entry in row)
+        rows[index] = vector([rational(entry) / total for entry in row], f"{key}[{index}]")
     return tuple(rows)
 
 
-def _transposed_hint(rows: Sequence[Vector]) -> str:
+def _hint(rows: Sequence[Vector]) -> str:
+    if all(10 < sum(row) <= 100 * (1 + limits.MAX_ROW_EXCESS) for row in rows):
+        return ". If these are percentages, divide them by 100"
     if all(sum(column) <= 1 + limits.MAX_ROW_EXCESS for column in zip(*rows, strict=True)):
-        return ". No column sums above 1, so the matrix may be transposed: a row is the state left"
+        return ". No column sums above 1, so the matrix may be transposed: row = from, column = to"
     return ""

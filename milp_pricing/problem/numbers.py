@@ -6,6 +6,8 @@ float can stand for, such as "1/3", is kept as a Fraction.
 
 import math
 import numbers
+import re
+import sys
 from collections.abc import Mapping, Set
 from decimal import Decimal, InvalidOperation
 from fractions import Fraction
@@ -46,6 +48,9 @@ def stored(value: Fraction) -> Number:
 
 def number(value: object, key: str, *, signed: bool = False) -> Number:
     """Check one finite number, which must not be negative unless `signed`."""
+    # Plain ints and floats are most of any large input, and need no Fraction.
+    if (type(value) is int or type(value) is float) and (value == 0 or 1e-100 < value < 1e15):
+        return int(value) if value == int(value) else value
     exact = _fraction(value, key)
     if exact < 0 and not signed:
         raise InputError(f"{key} is {shown(stored(exact))}, but must not be negative")
@@ -64,7 +69,7 @@ def whole(value: object, key: str, least: int = 0, most: int | None = None) -> i
     """Check a whole number in a range."""
     checked = number(value, key, signed=True)
     if not isinstance(checked, int):
-        raise InputError(f"{key} is {checked}, but must be a whole number")
+        raise InputError(f"{key} is {shown(checked)}, but must be a whole number")
     if checked < least:
         raise InputError(f"{key} is {shown(checked)}, but must be at least {least}")
     if most is not None and checked > most:
@@ -79,20 +84,37 @@ def flag(value: object, key: str) -> bool:
     return bool(value)
 
 
-def items(values: Any, key: str, most: int | None = None) -> list[Any]:
+def items(values: Any, key: str, most: int = limits.MAX_ENTRIES) -> list[Any]:
     """The entries of a list, tuple, array or pandas object; a table gives its rows."""
-    if hasattr(values, "to_numpy"):
+    if is_frame(values) and len(values) <= most:
+        # By column, since one array for the whole table would change the types of its numbers.
+        return list(zip(*(column.to_numpy() for _, column in values.items()), strict=True))
+    if hasattr(values, "to_numpy") and not isinstance(values, type):
         values = values.to_numpy()
+    if isinstance(values, np.ma.MaskedArray) and values.mask.any():
+        raise InputError(f"{key} has masked entries; fill them first")
     if isinstance(values, np.ndarray):
         values = np.asarray(values)[()]  # np.matrix to plain rows, and a 0-d array to a scalar
-    if isinstance(values, str | bytes | Mapping | Set) or not hasattr(values, "__len__"):
+    if isinstance(values, str | bytes | bytearray | Mapping | Set):
         raise InputError(f"{key} is {shown(values)}, but must be a list")
-    if most is not None and len(values) > most:
-        raise InputError(f"{key} has {len(values):,} entries, above the limit of {most:,}")
+    try:
+        length = len(values)
+    except TypeError:
+        raise InputError(f"{key} is {shown(values)}, but must be a list") from None
+    except OverflowError:
+        raise InputError(f"{key} has more entries than the limit of {most:,}") from None
+    if length > most:
+        raise InputError(f"{key} has {length:,} entries, above the limit of {most:,}")
     return list(values)
 
 
-def vector(values: object, key: str, most: int | None = None) -> Vector:
+def is_frame(values: object) -> bool:
+    """Whether this is a pandas DataFrame, judged without importing pandas."""
+    pandas = sys.modules.get("pandas")
+    return pandas is not None and isinstance(values, pandas.DataFrame)
+
+
+def vector(values: object, key: str, most: int = limits.MAX_ENTRIES) -> Vector:
     """Check a list of one or more numbers, none negative."""
     entries = items(values, key, most)
     if not entries:
@@ -101,7 +123,7 @@ def vector(values: object, key: str, most: int | None = None) -> Vector:
 
 
 def _fraction(value: object, key: str) -> Fraction:
-    if isinstance(value, bool | np.bool_):
+    if isinstance(value, bool | np.bool_ | np.timedelta64):  # each would pass for an integer
         raise InputError(f"{key} is {value}, but must be a number")
     if isinstance(value, numbers.Rational):
         exact = Fraction(int(value.numerator), int(value.denominator))
@@ -109,6 +131,8 @@ def _fraction(value: object, key: str) -> Fraction:
         exact = _decimal(str(value), key)
     elif isinstance(value, str):
         top, slash, bottom = value.partition("/")
+        if slash and not (top.strip() and bottom.strip()):
+            raise InputError(f"{key} is {shown(value)}, but must be a number")
         divisor = _decimal(bottom, key) if slash else 1
         if divisor == 0:
             raise InputError(f"{key} is {shown(value)}, which divides by zero")
@@ -129,9 +153,12 @@ def _decimal(text: str, key: str) -> Fraction:
     try:
         decimal = Decimal(text)
     except InvalidOperation:
-        raise InputError(f"{key} is {shown(text)}, but must be a number") from None
+        if re.fullmatch(r"[-+]?[\d_.]++[eE][-+]?[\d_]{18,}", text):  # too vast even for a Decimal
+            raise _out_of_range(key) from None
+        hint = ', such as 0.25 or "1/4"' if "," in text or "%" in text else ""
+        raise InputError(f"{key} is {shown(text)}, but must be a number{hint}") from None
     if not decimal.is_finite():
-        raise InputError(f"{key} is {text.strip()}, but must be finite")
+        raise InputError(f"{key} is {text.strip().lower()[:9]}, but must be finite")
     if not decimal:
         return Fraction(0)
     if abs(decimal.adjusted()) > limits.MAX_DIGITS:

@@ -4,6 +4,7 @@ import itertools
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from decimal import Decimal
 from typing import Any
 
 import numpy as np
@@ -102,17 +103,23 @@ def _check_size(levels: int, length: int) -> None:
 
 
 def _reward(value: object, key: str) -> Number:
-    if not isinstance(value, int) and str(value).strip().lower() in ("-inf", "-infinity"):
+    spelt = str(value) if isinstance(value, str | float | np.floating | Decimal) else ""
+    if spelt.strip().lower() in ("-inf", "-infinity"):
         return -math.inf
     return number(value, key, signed=True)
 
 
 def _cells(table: Any, levels: int) -> Array:
     """A private copy: floats where they hold every cell exactly, and objects otherwise."""
-    if isinstance(table, np.ndarray) and table.dtype == float and set(table.shape) == {levels}:
+    if type(table) is np.ndarray and table.dtype == float and set(table.shape) == {levels}:
         _check_size(levels, table.ndim)
-        if np.all((np.abs(table) <= float(limits.MAX_MAGNITUDE)) | (table == -math.inf)):
-            return np.array(table)
+        size = np.abs(table)
+        in_range = (size >= float(limits.MIN_MAGNITUDE)) & (size <= float(limits.MAX_MAGNITUDE))
+        sound = in_range | (table == 0) | (table == -math.inf)
+        if not sound.all():
+            place = np.unravel_index(np.argmin(sound), table.shape)
+            _reward(table[place], "table" + "".join(f"[{index}]" for index in place))
+        return np.array(table)
     layer, length = [("table", table)], 0
     while length == 0 or _is_nested(layer[0][1]):
         length += 1
