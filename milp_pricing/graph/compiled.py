@@ -6,10 +6,11 @@ from collections import deque
 from collections.abc import Callable, Iterable
 from concurrent.futures import Future, ThreadPoolExecutor
 from functools import cache
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 from milp_pricing.problem.budget import checkpoint
 
+Kernel = Callable[..., Any]
 Part = TypeVar("Part")
 Answer = TypeVar("Answer")
 
@@ -17,22 +18,26 @@ _MOST_THREADS = 8  # more only queue for the memory bus
 _wrapping = threading.Lock()
 
 
-def compiled(kernel: Callable[..., Any]) -> Callable[..., Any]:
-    """The kernel as machine code that releases the GIL, cached on disk if that is possible."""
+def compiled(kernel: Kernel, helpers: tuple[Kernel, ...] = ()) -> Kernel:
+    """The kernel as machine code that releases the GIL, cached on disk if that is possible.
+
+    `helpers` are the functions that it calls. The cache only notices edits to the kernel's file.
+    """
     with _wrapping:
-        return _compiled(kernel)
+        return _compiled(kernel, helpers)
 
 
 @cache
-def _compiled(kernel: Callable[..., Any]) -> Callable[..., Any]:
-    import numba
+def _compiled(kernel: Kernel, helpers: tuple[Kernel, ...]) -> Kernel:
+    import numba.extending
 
-    jit = numba.njit(nogil=True, error_model="numpy")
-    uncached: Callable[..., Any] = jit(kernel)
+    for helper in helpers:
+        numba.extending.register_jitable(error_model="numpy")(helper)
+    uncached = numba.njit(nogil=True, error_model="numpy")(kernel)
     try:
         current = numba.njit(nogil=True, error_model="numpy", cache=True)(kernel)
     except RuntimeError:  # Numba found no directory that it can write to
-        return uncached
+        return cast(Kernel, uncached)
 
     def call(*arguments: Any) -> Any:
         nonlocal current
@@ -66,4 +71,5 @@ def in_parallel(work: Callable[[Part], Answer], parts: Iterable[Part]) -> list[A
             if len(running) > 2 * threads:
                 answers.append(running.popleft().result())
                 checkpoint()
+        checkpoint()
         return answers + [future.result() for future in running]

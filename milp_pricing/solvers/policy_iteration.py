@@ -48,7 +48,7 @@ class Walk:
 
 
 def best_walk(graph: Graph, start: Array | None = None, *, watch: Watcher | None = None) -> Walk:
-    """Solve any graph, from the levels in `start` if given. A discounted walk may start anywhere."""
+    """Solve any graph, from the choices in `start` if given. A discounted walk starts anywhere."""
     if graph.nodes >= DEAD:
         raise TooLargeError(f"the graph has {graph.nodes:,} nodes, above the limit of {DEAD - 1:,}")
     choice = np.zeros(graph.nodes, dtype=np.min_scalar_type(graph.levels - 1))
