@@ -104,6 +104,12 @@ def log_count(problem: Problem) -> float:
     return _log_simple_count(problem) if _walks_simple_cycles(problem) else _log_sized(problem)
 
 
+def log_count_of_size(problem: Problem, size: int) -> float:
+    """The same for `cycles_of_size`."""
+    words = sum(math.log10(len(choice) or 1) for choice in _choices(problem, size))
+    return words if rotation_matters(problem) else words - math.log10(size)
+
+
 def _walks_simple_cycles(problem: Problem) -> bool:
     return not problem.sizes or (
         problem.simple and _log_simple_count(problem) < _log_sized(problem)
@@ -122,13 +128,8 @@ def _log_simple_count(problem: Problem) -> float:
 
 
 def _log_sized(problem: Problem) -> float:
-    sizes, rotates = possible_sizes(problem), rotation_matters(problem)
     # The count grows so fast with the size that the last few sizes are nearly all of it.
-    logs = [
-        sum(math.log10(len(choice) or 1) for choice in _choices(problem, size))
-        - (0 if rotates else math.log10(size))
-        for size in sizes[-8:]
-    ]
+    logs = [log_count_of_size(problem, size) for size in possible_sizes(problem)[-8:]]
     top = max(logs, default=0.0)
     return max(0.0, top + math.log10(sum(10 ** (log - top) for log in logs) or 1))
 

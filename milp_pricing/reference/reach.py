@@ -41,7 +41,8 @@ def search_seconds(problem: Problem) -> float:
     if problem.sizes and not possible_sizes(problem):
         return 0.0
     size = _longest(problem)
-    each = _STEP * (20 + 4 * size) + _WORD * (size + 2) * _words(problem, size) ** 2
+    words = _words(problem, size)
+    each = _STEP * (20 + 4 * size) + _WORD * words * (words + size * _words(problem, 0) / 2)
     if problem.unbounded or problem.block > 1:
         each = _lap_seconds(problem, size)
     # A cycle meets the rules only if it beats the best so far, which few do in most problems.

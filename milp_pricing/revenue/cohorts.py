@@ -11,7 +11,7 @@ import numpy as np
 
 from milp_pricing.problem.budget import checkpoint
 from milp_pricing.problem.market import Behaviour, Segment
-from milp_pricing.problem.numbers import Array, Vector, array, rational
+from milp_pricing.problem.numbers import Array, Vector, array
 from milp_pricing.revenue.behaviours import DECISIONS, affordable, no_lower_later
 
 # From windows of levels, shaped (windows, phases), to the units that the first phase's arrivals
@@ -115,7 +115,7 @@ def _chain_sales(
 
 
 def path_reach(segment: Segment, prices: Vector) -> Array:
-    """`[path, age]` is the number of prices that the path affords then, and −1 once it has ended."""
+    """`[path, age]` is how many prices the path affords then, and −1 once it has ended."""
     ladder = array(prices, exact=True)
     reach = np.full((len(segment.paths), segment.longest_wait + 1), -1)
     for row, (path, _) in zip(reach, segment.weighted_paths(), strict=True):
@@ -130,7 +130,9 @@ def _path_sales(
     # Observed paths often differ only in ways that no price tells apart.
     reach, kind = np.unique(path_reach(segment, prices), axis=0, return_inverse=True)
     weights = np.zeros(len(reach), dtype=object)
-    np.add.at(weights, kind.ravel(), [rational(weight) for _, weight in segment.weighted_paths()])
+    np.add.at(
+        weights, kind.ravel(), array([weight for _, weight in segment.weighted_paths()], True)
+    )
     weights = array(weights, exact)
 
     def sales_by_age(seen: Array) -> Array:

@@ -72,7 +72,7 @@ class WindowRewards:
 
     def discounts(self, periods: int) -> Array:
         """e^(−rt) for the first `periods` periods."""
-        return np.exp(-self.rate * np.arange(periods))
+        return np.asarray(np.exp(-self.rate * np.arange(periods)))
 
 
 def weighted(rewards: Array, weights: Any) -> Array:
