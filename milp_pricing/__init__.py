@@ -1,5 +1,10 @@
 """Optimal price cycles for waiting customers whose valuations change."""
 
+from milp_pricing import paper
+from milp_pricing.analysis.check import Check, CheckStep, check
+from milp_pricing.analysis.costs import rule_costs
+from milp_pricing.analysis.ranking import best_policies
+from milp_pricing.files import load, load_result, save
 from milp_pricing.problem.errors import (
     InputError,
     InputWarning,
@@ -27,4 +32,54 @@ from milp_pricing.problem.rules import (
 )
 from milp_pricing.problem.table import RewardTable
 from milp_pricing.revenue.evaluate import evaluate
-from milp_pricing.solve import solve
+from milp_pricing.revenue.simulation import Simulation, simulate
+from milp_pricing.revenue.truncation import truncate
+from milp_pricing.solve import build, read_policy, solve
+
+__all__ = [
+    "AveragePrice",
+    "AverageSales",
+    "Behaviour",
+    "Certificate",
+    "Changes",
+    "Check",
+    "CheckStep",
+    "Count",
+    "Effort",
+    "Evaluation",
+    "Hold",
+    "InputError",
+    "InputWarning",
+    "Markdown",
+    "Market",
+    "Options",
+    "PhaseSales",
+    "Pin",
+    "PricingError",
+    "Problem",
+    "Progress",
+    "Result",
+    "RewardTable",
+    "Segment",
+    "Simulation",
+    "SolverError",
+    "Status",
+    "Step",
+    "TooLargeError",
+    "UnsupportedError",
+    "WeightedCycle",
+    "Window",
+    "best_policies",
+    "build",
+    "check",
+    "evaluate",
+    "load",
+    "load_result",
+    "paper",
+    "read_policy",
+    "rule_costs",
+    "save",
+    "simulate",
+    "solve",
+    "truncate",
+]

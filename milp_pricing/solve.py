@@ -7,17 +7,35 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from milp_pricing.problem.budget import INTERRUPT, MEMORY_LIMIT, Budget, Stopped, spending
-from milp_pricing.problem.errors import InputError, TooLargeError, UnsupportedError, shown
+from milp_pricing.problem.errors import TooLargeError, UnsupportedError
+from milp_pricing.problem.evaluation import Evaluation
 from milp_pricing.problem.numbers import Number
 from milp_pricing.problem.options import DEFAULT_GAP, Options
 from milp_pricing.problem.policy import Policy, has_functions
-from milp_pricing.problem.problem import Problem
+from milp_pricing.problem.problem import Problem, checked
 from milp_pricing.problem.result import Progress, Result
-from milp_pricing.solvers.methods import choose, method_named
+from milp_pricing.solvers.methods import choose, method_named, needs_truncation
 from milp_pricing.solvers.monitor import Monitor
 from milp_pricing.solvers.outcome import result_of
 from milp_pricing.solvers.restate import run_on_blocks, run_truncated
 from milp_pricing.solvers.search import Search
+
+
+def build(problem: Problem, formulation: str | None = None) -> Any:
+    """The problem as a plain, complete Pyomo `ConcreteModel`, to edit and pass to any solver.
+
+    `formulation` is "lp", "cycle" or "calendar"; by default, the first that can state the problem.
+    """
+    from milp_pricing.formulations.build import build_whole
+
+    return build_whole(checked(problem), formulation)
+
+
+def read_policy(model: Any) -> Evaluation:
+    """The policy in a built model's variables after any solver has run, valued afresh."""
+    from milp_pricing.solvers.edited import evaluate_loaded
+
+    return evaluate_loaded(model)
 
 
 def solve(
@@ -68,8 +86,10 @@ def solve(
         solver_options=solver_options or {},
     )
     model = None if isinstance(problem, Problem) else problem
-    if model is not None and not isinstance(problem := getattr(model, "problem", None), Problem):
-        raise InputError(f"solve takes a Problem or a model from build, not {shown(model)}")
+    if model is not None:
+        from milp_pricing.solvers.edited import problem_of
+
+        problem = problem_of(model)
     monitor = Monitor(started, callback, False if log else progress)
     search = Search(problem, options, on_change=monitor.changed, log=_to_stderr if log else None)
     deadline = math.inf if options.time_limit is None else started + options.time_limit
@@ -113,7 +133,7 @@ def _plan(problem: Problem, options: Options) -> tuple[str, Callable[[Search], N
     def run(search: Search) -> None:
         if problem.block > 1 and not problem.sizes:
             run_on_blocks(search, run_and_finish)
-        elif problem.unbounded and not problem.sizes and name != "refine":
+        elif needs_truncation(problem, options, name):
             run_truncated(search, method.run, method.EASY_ARCS)
         else:
             run_and_finish(search)

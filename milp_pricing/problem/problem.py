@@ -151,6 +151,13 @@ class Problem:
             return dataclasses.replace(rule, prices=on_ladder)  # type: ignore[call-arg]
 
 
+def checked(problem: object) -> Problem:
+    """Refuse anything else that is passed where a problem belongs, such as a bare market."""
+    if not isinstance(problem, Problem):
+        raise InputError(f"problem is {shown(problem)}, but must be a Problem")
+    return problem
+
+
 def levels_of(ladder: Vector, prices: object, key: str) -> tuple[int, ...]:
     """The positions on the ladder, from 0, of prices that a user typed."""
     # The nearest float names a price too, so that a cycle read from JSON can be typed back.

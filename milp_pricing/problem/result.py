@@ -14,6 +14,9 @@ from milp_pricing.problem.problem import Problem
 if TYPE_CHECKING:
     import pandas as pd
 
+EDITED_NOTE = "This was solved from a Pyomo model, whose edits the recorded problem does not hold."
+RANKED_NOTE = "The status and the bound are about the policies not ranked before this one."
+
 
 class Status(StrEnum):
     """What a solve established."""
@@ -45,6 +48,7 @@ class WeightedCycle:
     weight: float
     cycle: Vector
     value: float
+    prefix: Vector = ()
 
 
 @dataclass(frozen=True)
@@ -80,6 +84,7 @@ class Result:
         levels: The cycle as positions on the price ladder, from 1.
         solver: The LP or MILP solver, if one was used.
         objective: The value of the user's own objective, if the model has one.
+        variables: The values of the user's own Pyomo variables, by name.
         bound_for: "value", or "objective" if `bound`, `gap` and `status` are about that.
         stopped: "time limit", "memory limit", "interrupt" or "callback", if one ended the work.
         fixed_price, fixed_value: The best single price, ignoring constraints, and its value.
@@ -106,6 +111,7 @@ class Result:
     solver: str | None = None
     seconds: float
     objective: float | None = field(default=None, repr=False)
+    variables: Mapping[str, float] = field(default_factory=dict, repr=False)
     bound_for: str = field(default="value", repr=False)
     stopped: str | None = field(default=None, repr=False)
     fixed_price: Number | None = field(default=None, repr=False)

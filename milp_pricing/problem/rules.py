@@ -1,6 +1,5 @@
 """Business rules, each with a plain test on a calendar. Their Pyomo forms are stated apart."""
 
-import dataclasses
 import itertools
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
@@ -60,7 +59,7 @@ class Rule(ABC):
             f"{key} = [{', '.join(map(str, value))}]"
             if isinstance(value, tuple)
             else f"{key} = {value}"
-            for key, value in dataclasses.asdict(self).items()
+            for key, value in sorted(vars(self).items(), key=lambda item: item[0] in ("min", "max"))
             if value is not None
         ]
         return f"{self.kind} ({', '.join(settings)})" if settings else self.kind

@@ -16,11 +16,14 @@ from milp_pricing.graph.full import arc_count
 from milp_pricing.problem.budget import memory_limit
 from milp_pricing.problem.errors import UnsupportedError
 from milp_pricing.problem.options import Options
+from milp_pricing.problem.policy import needs_sales
 from milp_pricing.problem.problem import Problem
+from milp_pricing.solvers.milp import takes_bounding_graph
 from milp_pricing.solvers.search import Search
 
 # Past this many arcs, `refine` usually has its proof before the full graph is built.
 _HOWARD_ARCS = 2**26
+_FEW_CALENDARS = 2**15
 
 
 class Method(Protocol):
@@ -46,13 +49,20 @@ def choose(problem: Problem, options: Options) -> str:
     return name
 
 
+def needs_truncation(problem: Problem, options: Options, name: str) -> bool:
+    """Whether the method sees unbounded patience only once it has been cut short."""
+    if name == "milp":
+        return problem.unbounded and not takes_bounding_graph(problem, options)
+    return problem.unbounded and name != "refine" and not (name == "reference" and problem.sizes)
+
+
 def _takes(name: str, problem: Problem, options: Options) -> bool:
     return method_named(name).obstacle(problem, options) is None
 
 
 def _quickest(problem: Problem, options: Options) -> str:
     if problem.sizes:
-        return "reference" if options.exact and problem.unbounded else "milp"
+        return "reference" if _best_enumerated(problem, options) else "milp"
     if options.solver != "highs":
         return "lp"
     if _takes("constant", problem, options):
@@ -62,3 +72,14 @@ def _quickest(problem: Problem, options: Options) -> str:
     else:
         refines = arc_count(problem) > min(_HOWARD_ARCS, memory_limit() // 16)
     return "refine" if refines and _takes("refine", problem, options) else "howard"
+
+
+def _best_enumerated(problem: Problem, options: Options) -> bool:
+    """Whether there are few calendars, and no graph on which a MILP could prove the best."""
+    if not (problem.unbounded or arc_count(problem) > _HOWARD_ARCS):
+        return False
+    if not _takes("reference", problem, options):
+        return False
+    few = len(problem.prices) ** problem.sizes[-1] <= _FEW_CALENDARS
+    bounded_well = takes_bounding_graph(problem, options) and not needs_sales(problem)
+    return options.exact or (few and not bounded_well)

@@ -44,6 +44,7 @@ def result_of(
         solver=findings.solver,
         seconds=seconds,
         objective=search.sense * float(search.score) if search.sense and search.policy else None,
+        variables=findings.variables,
         bound_for="objective" if search.sense else "value",
         stopped=stopped,
         fixed_price=fixed[0] if fixed else None,
@@ -82,10 +83,12 @@ def _bound(search: Search, value: Number | None) -> Number | None:
 @cache
 def _versions() -> dict[str, str]:
     packages = ("milp-pricing", "numpy", "pyomo", "highspy")
-    return {"python": platform.python_version()} | {name: _version(name) for name in packages}
+    return {"python": platform.python_version()} | {
+        name: package_version(name) for name in packages
+    }
 
 
-def _version(package: str) -> str:
+def package_version(package: str) -> str:
     try:
         return metadata.version(package)
     except metadata.PackageNotFoundError:  # run from a checkout that was never installed

@@ -11,10 +11,11 @@ from milp_pricing.graph.graph import strings
 from milp_pricing.problem import limits
 from milp_pricing.problem.errors import TooLargeError
 from milp_pricing.problem.numbers import Array, array, rational
-from milp_pricing.problem.policy import Policy
+from milp_pricing.problem.policy import Policy, has_functions
 from milp_pricing.problem.problem import Problem
+from milp_pricing.problem.rules import AnyRule, AverageSales, PhaseSales, Rule
 from milp_pricing.problem.table import RewardTable
-from milp_pricing.revenue.truncation import tail_value, truncate, with_patience
+from milp_pricing.revenue.truncation import tail_units, tail_value, truncate, with_patience
 from milp_pricing.solvers.search import Search
 
 Run = Callable[[Search], None]
@@ -44,14 +45,36 @@ def run_truncated(search: Search, run: Run, easy_arcs: int) -> None:
 
 def _run_cut(search: Search, run: Run, truncated: Problem) -> None:
     tail = tail_value(search.problem, truncated)
+    if has_functions(truncated):
+        from milp_pricing.solvers.outline import outline_without_graph
+
+        functions = [rule for rule in truncated.rules if not isinstance(rule, Rule)]
+        only_functions = dataclasses.replace(truncated, rules=functions)
+        outline_without_graph(search, only_functions, truncated.sizes[-1])
+    truncated = _with_room_for_the_tail(search.problem, truncated)
 
     def report(inner: Search) -> None:
         if inner.policy:
-            search.offer(inner.policy)
+            search.offer(inner.policy, vouched=True)
         search.tighten(float(inner.bound) + tail)
 
     options = dataclasses.replace(search.options, gap=search.options.gap / 2)
     run(Search(truncated, options, on_change=report, log=search.log, findings=search.findings))
+
+
+def _with_room_for_the_tail(problem: Problem, truncated: Problem) -> Problem:
+    """Lower each floor on sales by what the cut may leave out, so that no true policy is lost."""
+    missing = tail_units(problem, truncated) * float(max(problem.season or [1])) * (1 + 1e-9)
+
+    def eased(rule: AnyRule) -> AnyRule:
+        if not isinstance(rule, AverageSales | PhaseSales) or not rule.min:
+            return rule
+        # All the late buyers of a lap may pick the same phase.
+        periods = problem.sizes[-1] * problem.pace if isinstance(rule, PhaseSales) else 1
+        floor = float(rule.min) * (1 - 1e-12) - periods * missing
+        return dataclasses.replace(rule, min=floor if floor > 1e-100 else None)
+
+    return dataclasses.replace(truncated, rules=list(map(eased, truncated.rules)))
 
 
 def run_on_blocks(search: Search, run: Run) -> None:

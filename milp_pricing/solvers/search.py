@@ -25,6 +25,7 @@ class Findings:
     solver: str | None = None
     versions: dict[str, str] = dataclasses.field(default_factory=dict)
     notes: list[str] = dataclasses.field(default_factory=list)
+    variables: dict[str, float] = dataclasses.field(default_factory=dict)
     conflict: tuple[str, ...] = ()
     mixture: tuple[WeightedCycle, ...] = ()
     shadow_prices: dict[str, float] = dataclasses.field(default_factory=dict)
@@ -91,6 +92,19 @@ class Search:
         if self.bound <= self.score:
             return True
         return not (self.exact and self.options.exact) and self.gap <= self.options.gap
+
+    @property
+    def magnitude(self) -> float:
+        """The rough size of the optimum, for scaling."""
+        known = [abs(float(x)) for x in (self.ceiling, self.score) if math.isfinite(x)]
+        return max(known, default=0) or 1.0
+
+    @property
+    def target(self) -> float:
+        """Policies that score no more than this need not be looked at: the gap allows for them."""
+        if self.policy is None:
+            return -math.inf
+        return float(self.score) + 0.9 * self.options.gap * abs(float(self.score))
 
     def rounding(self, value: float) -> float:
         """How far floats may misstate the value of a policy that earns about `value`."""

@@ -1,0 +1,112 @@
+"""The best few distinct policies, for choosing among near ties."""
+
+import dataclasses
+import heapq
+import itertools
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from milp_pricing.graph.full import full_graph, reserve_arcs
+from milp_pricing.graph.graph import Graph
+from milp_pricing.problem.budget import INTERRUPT
+from milp_pricing.problem.errors import UnsupportedError
+from milp_pricing.problem.numbers import rational, whole
+from milp_pricing.problem.policy import Policy, rotations, timing_matters
+from milp_pricing.problem.problem import Problem, checked, levels_of
+from milp_pricing.problem.result import RANKED_NOTE, Result
+from milp_pricing.problem.rules import Exclude, Pin
+from milp_pricing.problem.table import RewardTable
+from milp_pricing.revenue.evaluate import evaluate
+from milp_pricing.solve import solve
+
+
+def best_policies(problem: Problem, count: int, **options: Any) -> list[Result]:
+    """The `count` best distinct policies, best first, or all if there are fewer.
+
+    Rotations of a cycle are one policy, unless a season, a pin or discounting gives each phase a
+    place of its own. Without `size`, the M-simple cycles are ranked, since longer cycles come
+    arbitrarily close to the best. Each result's status and bound are about the policies not ranked
+    before it. `options` go to each call of `solve`.
+    """
+    count = whole(count, "count", 1)
+    ranking = _with_size if checked(problem).sizes else _simple_cycles
+    results: list[Result] = []
+    for result in itertools.islice(ranking(problem, options), count):
+        if results:
+            notes = (*result.notes, RANKED_NOTE)
+            result = dataclasses.replace(result, notes=notes, certificate=None)
+        results.append(dataclasses.replace(result, problem=problem))
+        if result.stopped == INTERRUPT:
+            break
+    return results
+
+
+def _with_size(problem: Problem, options: dict[str, Any]) -> Iterator[Result]:
+    placed = timing_matters(problem) or any(isinstance(rule, Pin) for rule in problem.rules)
+    seen: set[tuple[int, ...]] = set()
+    result = solve(problem, **options)
+    while result.cycle:
+        yield result
+        cycle = Policy(levels_of(problem.prices, result.cycle, "cycle")).shortest().cycle
+        for size in problem.sizes:
+            if size % len(cycle) == 0:
+                seen |= {c * (size // len(c)) for c in ([cycle] if placed else rotations(cycle))}
+        calendars = tuple(tuple(rational(problem.prices[k]) for k in c) for c in sorted(seen))
+        rules = [*problem.rules, Exclude(calendars=calendars)]
+        result = solve(dataclasses.replace(problem, rules=rules), **options)
+
+
+def _simple_cycles(problem: Problem, options: dict[str, Any]) -> Iterator[Result]:
+    """Every other simple cycle lacks some arc of this one, so forbid each of its arcs in turn."""
+    if problem.unbounded or timing_matters(problem):
+        raise UnsupportedError(
+            "ranking needs a size with unbounded patience, discounting or a table of blocks"
+        )
+    reserve_arcs(problem, 48, "ranking the simple cycles")
+    graph = full_graph(problem)
+    # Best first. An entry is a set of forbidden arcs, with its result once it has been solved.
+    heap: list[tuple[Any, int, frozenset[int], Result | None]] = [(-math.inf, 0, frozenset(), None)]
+    order, tried, seen = itertools.count(1), {frozenset[int]()}, set()
+    while heap:
+        key, _, forbidden, result = heapq.heappop(heap)
+        if result is None:
+            result = _best_without(problem, graph, forbidden, options)
+            if result.value is not None:
+                heapq.heappush(heap, (-result.value, -next(order), forbidden, result))
+            if result.stopped and (forbidden or result.value is None):
+                return  # the rest of the order cannot be trusted
+            continue
+        arcs = _arcs(graph, result.levels)
+        if arcs not in seen:
+            seen.add(arcs)
+            yield result
+        for larger in sorted({forbidden | {arc} for arc in arcs} - tried, key=sorted):
+            tried.add(larger)
+            heapq.heappush(heap, (key, next(order), larger, None))
+
+
+def _best_without(
+    problem: Problem, graph: Graph, forbidden: frozenset[int], options: dict[str, Any]
+) -> Result:
+    if not forbidden:
+        return solve(dataclasses.replace(problem, simple=True), **options)
+    if options.get("exact"):
+        raise UnsupportedError("an exact ranking needs a size")
+    table = graph.reward.reshape((graph.levels,) * (graph.memory + 1)).copy()
+    table.flat[list(forbidden)] = -np.inf
+    method = "auto" if options.get("method") in ("refine", "constant") else options.get("method")
+    rest = Problem(RewardTable(problem.prices, table), pace=problem.pace, simple=True)
+    result = solve(rest, **options | {"method": method or "auto"})
+    if not result.cycle:
+        return result
+    evaluation = evaluate(problem, result.cycle)
+    return dataclasses.replace(result, evaluation=evaluation, fixed_price=None, fixed_value=None)
+
+
+def _arcs(graph: Graph, levels: tuple[int, ...]) -> frozenset[int]:
+    phases = np.arange(len(levels))[:, None] + np.arange(graph.memory + 1)
+    windows = np.array(levels)[phases % len(levels)] - 1
+    return frozenset((windows @ graph.levels ** np.arange(graph.memory, -1, -1)).tolist())

@@ -1,0 +1,66 @@
+"""The `evaluate` and `simulate` commands, which take a policy that the user has in mind."""
+
+import math
+from typing import Annotated
+
+import typer
+
+from milp_pricing.cli.shared import Csv, File, Json, prices_in, print_json
+from milp_pricing.files import load, write_csv
+from milp_pricing.problem.report import evaluation_text
+from milp_pricing.revenue import evaluate as evaluation
+from milp_pricing.revenue import simulation
+
+Cycle = Annotated[
+    list[str], typer.Argument(help="The cycle's prices, one for each phase.", show_default=False)
+]
+Prefix = Annotated[
+    str, typer.Option(help="Prices to set once first, as in 50,40. For discounting.")
+]
+
+
+def evaluate(
+    file: File,
+    cycle: Cycle,
+    prefix: Prefix = "",
+    exact: Annotated[bool, typer.Option("--exact", help="Compute in rationals.")] = False,
+    json: Json = False,
+    csv: Csv = None,
+) -> None:
+    """Value a price cycle, with its sales by period."""
+    problem = load(file)
+    found = evaluation.evaluate(problem, prices_in(cycle), prefix=prices_in([prefix]), exact=exact)
+    if found.value == -math.inf:
+        typer.echo("The cycle has a window of prices that the table forbids.", err=True)
+        raise typer.Exit(1)
+    if json:
+        extras = {"revenue_by_segment": found.revenue_by_segment}
+        print_json(vars(found) | extras | ({"exact_value": str(found.value)} if exact else {}))
+    else:
+        print(evaluation_text(found, problem.discount_rate is not None))
+    if csv:
+        write_csv(csv, found.columns())
+
+
+def simulate(
+    file: File,
+    cycle: Cycle,
+    prefix: Prefix = "",
+    customers: Annotated[int, typer.Option(help="How many customers to follow.")] = 200_000,
+    seed: Annotated[int, typer.Option(help="The same seed gives the same numbers.")] = 0,
+    confidence: Annotated[float, typer.Option(help="The level of the interval.")] = 0.95,
+    json: Json = False,
+) -> None:
+    """Estimate a cycle's value by following random customers."""
+    found = simulation.simulate(
+        load(file),
+        prices_in(cycle),
+        prefix=prices_in([prefix]),
+        customers=customers,
+        seed=seed,
+        confidence=confidence,
+    )
+    if json:
+        print_json(found.to_dict())
+    else:
+        print(found)

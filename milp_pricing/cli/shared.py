@@ -1,0 +1,34 @@
+"""Arguments and output that several commands have in common."""
+
+import json
+from collections.abc import Sequence
+from fractions import Fraction
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from milp_pricing.problem.errors import printable
+
+File = Annotated[Path, typer.Argument(help="A model file, in TOML or JSON.", show_default=False)]
+Json = Annotated[bool, typer.Option("--json", help="Print JSON instead of text.")]
+Csv = Annotated[Path | None, typer.Option(help="Write the calendar, by period, to this CSV file.")]
+
+
+def print_json(document: dict[str, Any]) -> None:
+    def plain(value: object) -> float:
+        assert isinstance(value, Fraction)
+        return float(value)
+
+    print(json.dumps(document, indent=2, default=plain, allow_nan=False))
+
+
+def table_text(rows: Sequence[Sequence[str]]) -> str:
+    cells = [[printable(cell) for cell in row] for row in rows]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in cells)
+
+
+def prices_in(words: Sequence[str]) -> list[str]:
+    """Prices typed as `40 30 20`, `40,30,20` or `"(40, 30, 20)"`."""
+    return " ".join(words).translate(str.maketrans(",()[]", "     ")).split()

@@ -1,0 +1,110 @@
+"""The `solve` command."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from milp_pricing import plot as plots
+from milp_pricing import solve as solve_problem
+from milp_pricing.analysis.check import check as check_result
+from milp_pricing.analysis.costs import costs_beside
+from milp_pricing.analysis.ranking import best_policies
+from milp_pricing.cli.shared import Csv, File, Json, print_json, table_text
+from milp_pricing.files import load, write_csv
+from milp_pricing.problem.errors import InputError
+from milp_pricing.problem.options import DEFAULT_GAP, METHODS
+from milp_pricing.problem.report import cycle_text, figure
+from milp_pricing.problem.result import Result
+
+Option = typer.Option
+
+
+def solve(
+    file: File,
+    method: Annotated[str, Option(help=f"One of {', '.join(METHODS)}.")] = "auto",
+    solver: Annotated[str, Option(help="For lp and milp: highs, scip, cbc, glpk, …")] = "highs",
+    time_limit: Annotated[float | None, Option(help="Seconds for the whole solve.")] = None,
+    gap: Annotated[float, Option(help="The relative gap that counts as optimal.")] = DEFAULT_GAP,
+    exact: Annotated[bool, Option("--exact", help="Prove the optimum in rationals.")] = False,
+    epsilon: Annotated[float | None, Option(help="Cut unbounded patience at this chance.")] = None,
+    memory_limit: Annotated[str | None, Option(help="Such as 4GB. Default: half of all.")] = None,
+    prune: Annotated[bool, Option(help="Let milp drop arcs that no optimum uses.")] = True,
+    check: Annotated[bool, Option("--check", help="Check the result independently.")] = False,
+    rule_costs: Annotated[bool, Option("--rule-costs", help="Show what each rule costs.")] = False,
+    best: Annotated[int | None, Option(help="List this many best distinct policies.")] = None,
+    log: Annotated[bool, Option("--log", help="Show the solver's log on standard error.")] = False,
+    json: Json = False,
+    csv: Csv = None,
+    plot: Annotated[Path | None, Option(help="Draw the calendar to this image file.")] = None,
+) -> None:
+    """Find the best price cycle for a model file."""
+    problem = load(file)
+    for path in filter(None, (csv, plot)):
+        if not path.parent.is_dir():  # better said before a long solve than after it
+            raise InputError(f"cannot write {path}: its folder does not exist")
+    options: dict[str, Any] = {
+        "method": method,
+        "solver": solver,
+        "time_limit": time_limit,
+        "gap": gap,
+        "exact": exact,
+        "epsilon": epsilon,
+        "memory_limit": memory_limit,
+        "prune": prune,
+        "log": log,
+    }
+    ranking = [] if best is None else best_policies(problem, best, **options)
+    result = ranking[0] if ranking else solve_problem(problem, **options)
+    extras: dict[str, Any] = {}
+
+    def show(key: str, data: object, text: object) -> None:
+        extras[key] = data
+        if not json:
+            print(f"\n{text}", flush=True)
+
+    if not json:
+        print(result, flush=True)
+    if ranking:
+        keys = "status", "value", "bound", "cycle"
+        show("best", [{k: getattr(r, k) for k in keys} for r in ranking], _ranking_text(ranking))
+    if rule_costs:
+        rows = costs_beside(result, options)
+        show("rule_costs", rows, _costs_text(rows))
+    report = check_result(result) if check else None
+    if report:
+        show("check", report.to_dict(), report)
+    if json:
+        print_json(result.to_dict() | extras)
+    if csv and result.evaluation:
+        write_csv(csv, result.evaluation.columns())
+    if plot and result.cycle:
+        plots.save_calendar(result, plot)
+    raise typer.Exit(3 if report and not report.passed else 0 if result.cycle else 1)
+
+
+def _ranking_text(ranking: list[Result]) -> str:
+    rows = [
+        [str(rank), figure(result.value or 0), result.status, cycle_text(result.cycle)]
+        for rank, result in enumerate(ranking, start=1)
+    ]
+    return table_text([["Rank", "Value", "Status", "Cycle"], *rows])
+
+
+def _costs_text(costs: list[dict[str, Any]]) -> str:
+    if not costs:
+        return "The model has no rules."
+    binds = {True: "yes", False: "no", None: "not known"}
+    rows = [
+        [
+            row["rule"],
+            *(
+                "–" if row[key] is None else figure(row[key])
+                for key in ("value_without", "regained")
+            ),
+            binds[row["binds"]],
+            row["status"],
+        ]
+        for row in costs
+    ]
+    return table_text([["Rule", "Value without", "Regained", "Binds", "Status without"], *rows])

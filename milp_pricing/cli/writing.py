@@ -1,0 +1,42 @@
+"""The `export` and `example` commands, which write a file."""
+
+from importlib import resources
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from milp_pricing.cli.shared import File
+from milp_pricing.files import load
+from milp_pricing.files.atomic import replacing
+from milp_pricing.problem.errors import InputError
+from milp_pricing.solve import build
+
+
+def export(
+    file: File,
+    output: Annotated[
+        Path, typer.Argument(help="The .lp or .mps file to write.", show_default=False)
+    ],
+    formulation: Annotated[
+        str | None, typer.Option(help="lp, cycle or calendar. Default: the first that fits.")
+    ] = None,
+) -> None:
+    """Write the whole model as an LP or MPS file, the same on every run."""
+    kind = output.suffix.lower().lstrip(".")
+    if kind not in ("lp", "mps"):
+        raise InputError(f"cannot write {output}: its name must end in .lp or .mps")
+    model = build(load(file), formulation)
+    with replacing(output) as temporary:
+        model.write(str(temporary), format=kind, io_options={"symbolic_solver_labels": True})
+
+
+def example(
+    output: Annotated[Path, typer.Argument(help="The file to write.")] = Path("example.toml"),
+) -> None:
+    """Write a commented starter model."""
+    if output.is_file() and output.stat().st_size:
+        raise InputError(f"{output} exists already; give another name")
+    with replacing(output) as temporary:
+        temporary.write_bytes(resources.files(__package__).joinpath("example.toml").read_bytes())
+    typer.echo(f"Wrote {output}. Solve it with: milp-pricing solve {output}", err=True)

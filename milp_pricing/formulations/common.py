@@ -1,0 +1,138 @@
+"""What the formulations share: named arcs, the ladder, sums and the objective."""
+
+import logging
+import sys
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from itertools import islice
+from typing import Any, TypeAlias
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.core.expr import LinearExpression
+
+from milp_pricing.graph.graph import Graph, strings
+from milp_pricing.problem.budget import Stopped, checkpoint
+from milp_pricing.problem.numbers import Array
+from milp_pricing.problem.problem import Problem
+
+Model: TypeAlias = Any  # a pyomo.environ.ConcreteModel
+Name: TypeAlias = tuple[int, ...]
+
+# Measured peaks of building a model and handing it to HiGHS, with some room.
+BYTES_PER_VARIABLE = 2_500
+
+
+@dataclass(frozen=True)
+class Network:
+    """Some arcs of a graph, under the names that index a model.
+
+    A de Bruijn node or arc is named by its levels, from 1. In any other graph a node is named
+    by its number. Either way, an arc's name is its tail's name and then the level that it sets.
+    """
+
+    arcs: list[Name]
+    leaving: dict[Name, list[Name]]
+    entering: dict[Name, list[Name]]
+
+    @classmethod
+    def of(cls, graph: Graph, arcs: Array) -> "Network":
+        names: list[Name] = []
+        leaving, entering = defaultdict(list), defaultdict(list)
+        for part in np.array_split(arcs, len(arcs) // 20_000 + 1):
+            checkpoint()
+            tails, heads = (
+                _node_names(graph, n) for n in (part // graph.levels, graph.heads(part))
+            )
+            for tail, head, level in zip(tails, heads, (part % graph.levels).tolist(), strict=True):
+                names.append((*tail, level + 1))
+                leaving[tail].append(names[-1])
+                entering[head].append(names[-1])
+        return cls(names, leaving, entering)
+
+    @property
+    def nodes(self) -> list[Name]:
+        return sorted({*self.leaving, *self.entering})
+
+
+def _node_names(graph: Graph, nodes: Array) -> list[Name]:
+    if graph.successor is not None:
+        return [(node,) for node in nodes.tolist()]
+    return list(map(tuple, (strings(nodes, graph.levels, graph.memory) + 1).tolist()))
+
+
+@dataclass
+class Origin:
+    """What this package put into a model, so that the user's edits can be told apart.
+
+    Attributes:
+        formulation: "lp", "cycle" or "calendar".
+        value: The expression that `model.value` was given.
+        components: The names of the components that are not the user's.
+        rules: For each of the problem's rules, the names of the components that it added.
+    """
+
+    formulation: str
+    value: Any = None
+    components: set[str] = field(default_factory=set)
+    rules: list[list[str]] = field(default_factory=list)
+
+
+def new_model(problem: Problem, formulation: str) -> Model:
+    """An empty model that knows its problem, with `levels` and the price `ladder[k]` of each."""
+    model = pyo.ConcreteModel(name=formulation)
+    model.problem, model.origin = problem, Origin(formulation)
+    model.levels = pyo.RangeSet(len(problem.prices))
+    model.ladder = pyo.Param(
+        model.levels, initialize=dict(enumerate(map(float, problem.prices), 1))
+    )
+    return model
+
+
+def add_arcs(model: Model, arcs: list[Name]) -> None:
+    """Add the set `arcs`, and `arc_prices[arc]`, the prices of an arc's M + 1 phases."""
+    prices = (None, *model.problem.prices)
+    model.arcs = pyo.Set(initialize=paced(arcs), dimen=model.problem.memory + 1)
+    windows = {arc: tuple(prices[level] for level in arc) for arc in paced(arcs)}
+    model.arc_prices = pyo.Param(model.arcs, initialize=windows, within=pyo.Any)
+
+
+def maximise_value(model: Model, value: Any) -> None:
+    """Add `value`, and the `objective` that maximises it. This completes the package's part."""
+    model.value = pyo.Expression(expr=value)
+    model.objective = pyo.Objective(expr=model.value, sense=pyo.maximize)
+    model.origin.value = model.value.expr
+    model.origin.components = set(model.component_map())
+
+
+def has_own_objective(model: Model) -> bool:
+    """Whether the user has replaced or altered the objective."""
+    return model.value.expr is not model.origin.value or not all(
+        objective.expr is model.value and objective.sense == pyo.maximize
+        for objective in model.component_data_objects(pyo.Objective, active=True)
+    )
+
+
+def total(terms: Iterable[Any]) -> Any:
+    """Like `sum` of variables and their multiples, but quicker, and never a plain 0.
+
+    So a constraint over an empty sum stays a constraint, instead of turning into True or False.
+    """
+    return LinearExpression(list(paced(terms)))
+
+
+def paced(entries: Iterable[Any]) -> Iterable[Any]:
+    """The same entries, with a look at the time limit now and then."""
+    remaining = iter(entries)
+    while batch := list(islice(remaining, 4096)):
+        checkpoint()
+        yield from batch
+
+
+def _not_from_a_stop(_: logging.LogRecord) -> bool:
+    """Pyomo logs an error for whatever unwinds through it, even a time limit or Ctrl-C."""
+    return not isinstance(sys.exception(), Stopped | KeyboardInterrupt)
+
+
+logging.getLogger("pyomo.core").addFilter(_not_from_a_stop)

@@ -1,0 +1,125 @@
+"""Solving one cycle or calendar model, and taking nothing in its answer on trust."""
+
+from collections.abc import Callable
+from typing import TypeAlias
+
+import numpy as np
+
+from milp_pricing.formulations.common import Model, has_own_objective
+from milp_pricing.formulations.reading import read_mixture, setting
+from milp_pricing.problem.budget import Stopped
+from milp_pricing.problem.numbers import Array
+from milp_pricing.problem.policy import Policy
+from milp_pricing.solvers.answer import Answer
+from milp_pricing.solvers.backend import solve_program
+from milp_pricing.solvers.program import Program, compile_model, top_name
+from milp_pricing.solvers.search import Search
+
+# Takes a bound on the score of every policy in some part of the problem.
+Report: TypeAlias = Callable[[float], None]
+
+_MOST_CUTS = 200
+
+
+def compiled(search: Search, model: Model) -> Program:
+    """Compile a model, and tell the search if it has an objective of the user's own."""
+    with search.building():
+        program = compile_model(model)
+    if has_own_objective(model):
+        search.sense = program.sense
+    return program
+
+
+def solve_integer_model(
+    search: Search,
+    model: Model,
+    report: Report,
+    *,
+    program: Program | None = None,
+    loads: bool = False,
+    most_cuts: int = _MOST_CUTS,
+    gap: float | None = None,
+) -> None:
+    """Offer the model's best policy and report its bound. `loads` puts the solution in the model.
+
+    A calendar may break a rule by less than the solver's tolerance, or earn less than the model
+    says because the graph only bounds it. It is then cut off, and the model is solved again.
+    """
+    program = program or compiled(search, model)
+
+    def take(answer: Answer) -> None:
+        if answer.x is not None and offer_solution(search, model, program, answer.x) and loads:
+            program.load(answer.x)
+        report(max(answer.bound, float(search.score)))
+
+    for _ in range(most_cuts + 1):
+        answer = solve_scaled(search, program, _start(search, model, program), take, gap)
+        take(answer)
+        if answer.stopped:
+            raise Stopped(answer.stopped)
+        if answer.x is None or not answer.finished or model.origin.formulation != "calendar":
+            break
+        claimed = float(program.cost @ answer.x) + program.offset
+        if answer.bound <= search.target or claimed <= search.score + 1e-10 * search.magnitude:
+            break
+        chosen = program.columns(model.choose.values())
+        program = program.with_cut(chosen[answer.x[chosen] == 1], len(model.phases) - 1)
+
+
+def solve_scaled(
+    search: Search,
+    program: Program,
+    start: tuple[Array, Array] | None = None,
+    on_progress: Callable[[Answer], None] | None = None,
+    gap: float | None = None,
+) -> Answer:
+    """Solve at the scale of the optimum, which for the user's own objective must be found first."""
+
+    def attempt(magnitude: float) -> Answer:
+        return solve_program(
+            search, program, magnitude, start=start, on_progress=on_progress, gap=gap
+        )
+
+    if search.sense is None:
+        return attempt(search.magnitude)
+    magnitude = float(np.abs(program.cost).max(initial=0))
+    answer = attempt(magnitude)
+    if answer.x is None or not answer.finished:
+        return answer
+    terms = float(np.abs(program.cost) @ np.abs(answer.x))
+    if terms == 0:
+        # No relative gap can be met at 0, so the smallest coefficient sets the scale of a tie.
+        terms = float(np.abs(program.cost[program.cost != 0]).min(initial=magnitude))
+    if not magnitude / 4 <= terms <= magnitude * 2**10:
+        answer = attempt(terms)
+    if answer.x is not None and answer.finished:
+        score = float(program.cost @ answer.x) + program.offset
+        if abs(score) <= 1e-12 * terms and answer.bound <= 1e-9 * terms:
+            return Answer(x=answer.x, bound=score, finished=True, duals=answer.duals)
+    return answer
+
+
+def offer_solution(
+    search: Search, model: Model, program: Program, x: Array, policy: Policy | None = None
+) -> bool:
+    """Offer the policy in a solution that meets the model's rows. Says whether it is now the best."""
+    policy = policy or read_mixture(model, program.values(x))[0][1]
+    score = float(program.cost @ x) + program.offset if search.sense else None
+    before = search.score
+    if not search.offer(policy, vouched=True, score=score) or search.score == before:
+        return False
+    search.findings.variables = {
+        variable.name: float(value) + 0.0
+        for variable, value in zip(program.variables, x, strict=True)
+        if top_name(variable) not in model.origin.components
+    }
+    return True
+
+
+def _start(search: Search, model: Model, program: Program) -> tuple[Array, Array] | None:
+    """The best policy so far, as a start for the solver, if this model can hold it."""
+    sizes = model.sizes if model.origin.formulation == "cycle" else [len(model.phases)]
+    if search.policy is None or len(search.policy.cycle) not in sizes:
+        return None
+    pairs = setting(model, search.policy)
+    return program.columns(x for x, _ in pairs), np.array([value for _, value in pairs])

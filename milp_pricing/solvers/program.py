@@ -1,0 +1,228 @@
+"""A Pyomo model as checked, well-scaled matrices.
+
+Solvers drop coefficients that are too large or too small without a word, and carry on with NaN.
+So every model is vetted here before any solver sees it.
+"""
+
+import dataclasses
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.core.base.component import ActiveComponent
+from pyomo.repn import generate_standard_repn
+from scipy import sparse
+
+from milp_pricing.formulations.common import Model, paced
+from milp_pricing.formulations.reading import Values
+from milp_pricing.problem.errors import InputError, UnsupportedError
+from milp_pricing.problem.numbers import Array
+
+_WIDEST_ROW = 1e15  # the largest coefficient of a row over its smallest
+_LARGEST_BOUND = 1e19  # solvers read 1e20 as infinite
+_BY_HAND = "Solve the model with pyo.SolverFactory, and then call read_policy(model)"
+
+
+@dataclass(frozen=True, eq=False)
+class Program:
+    """Maximise cost·x + offset, with row_lower ≤ matrix·x ≤ row_upper and lower ≤ x ≤ upper.
+
+    The Pyomo objective is `sense` times that. Row i is `row_scale[i]` times `constraints[i]`, and
+    any rows after those are cuts.
+    """
+
+    cost: Array
+    offset: float
+    sense: int
+    matrix: Any
+    row_lower: Array
+    row_upper: Array
+    row_scale: Array
+    lower: Array
+    upper: Array
+    integer: Array
+    variables: list[Any]
+    constraints: list[Any]
+
+    @cached_property
+    def _column_of(self) -> dict[int, int]:
+        return {id(variable): column for column, variable in enumerate(self.variables)}
+
+    def columns(self, variables: Any) -> Array:
+        return np.array([self._column_of[id(variable)] for variable in variables], dtype=np.int32)
+
+    def values(self, x: Array) -> Values:
+        """Read a solution by Pyomo variable, without touching the model."""
+        return lambda variable: float(x[self._column_of[id(variable)]])
+
+    def load(self, x: Array) -> None:
+        """Put a solution into the model's variables."""
+        for variable, value in zip(self.variables, (x + 0.0).tolist(), strict=True):
+            if not variable.fixed:
+                variable.set_value(value, skip_validation=True)
+
+    def rows_of(self, names: Any) -> Array:
+        """Whether each row belongs to one of the model's components with these names."""
+        wanted = set(names)
+        mask = np.zeros(len(self.row_lower), dtype=bool)
+        mask[: len(self.constraints)] = [top_name(row) in wanted for row in self.constraints]
+        return mask
+
+    def without_rows(self, dropped: Array) -> "Program":
+        return dataclasses.replace(
+            self,
+            row_lower=np.where(dropped, -np.inf, self.row_lower),
+            row_upper=np.where(dropped, np.inf, self.row_upper),
+        )
+
+    def without_objective(self) -> "Program":
+        return dataclasses.replace(self, cost=0 * self.cost, offset=0.0)
+
+    def with_cut(self, columns: Array, most: float) -> "Program":
+        """Add the row Σ x[columns] ≤ most."""
+        row = sparse.csr_array(
+            (np.ones(len(columns)), columns, [0, len(columns)]), shape=(1, len(self.cost))
+        )
+        return dataclasses.replace(
+            self,
+            matrix=sparse.vstack([self.matrix, row], format="csr"),
+            row_lower=np.append(self.row_lower, -np.inf),
+            row_upper=np.append(self.row_upper, most),
+            row_scale=np.append(self.row_scale, 1),
+        )
+
+    def fault(self, x: Array) -> str | None:
+        """The name of a variable or a constraint that a solution clearly breaks, if any."""
+        slack = 1e-7 * (1 + np.abs(x))
+        wrong = ~((self.lower - slack <= x) & (x <= self.upper + slack))
+        wrong |= self.integer & (x != np.round(x))
+        if wrong.any():
+            return str(self.variables[int(wrong.argmax())].name)
+        activity, slack = self.matrix @ x, 1e-7 * (0.1 + abs(self.matrix) @ np.abs(x))
+        wrong = (activity < self.row_lower - slack) | (activity > self.row_upper + slack)
+        if wrong.any():
+            row = int(wrong.argmax())
+            return str(self.constraints[row].name) if row < len(self.constraints) else "a cut"
+        return None
+
+
+def top_name(component: Any) -> str:
+    """The name of the model's own attribute under which a component, or a part of one, lives."""
+    component = component.parent_component()
+    while (block := component.parent_block()).parent_block() is not None:
+        component = block.parent_component()
+    return str(component.local_name)
+
+
+def compile_model(model: Model) -> Program:
+    """Vet a model and turn it into matrices. The model is left as it is."""
+    _refuse_foreign_components(model)
+    objectives = list(model.component_data_objects(pyo.Objective, active=True))
+    if len(objectives) != 1:
+        raise InputError(
+            f"the model has {len(objectives)} active objectives, but needs one; to use your own, "
+            "call model.objective.deactivate() first"
+        )
+    variables = list(paced(model.component_data_objects(pyo.Var)))
+    column_of = {id(variable): column for column, variable in enumerate(variables)}
+
+    def linear(owner: Any, expression: Any) -> tuple[list[int], Any, float]:
+        form = generate_standard_repn(expression, quadratic=False)
+        if form.nonlinear_expr is not None:
+            raise UnsupportedError(f"{owner.name} is not linear. {_BY_HAND}")
+        try:
+            return [column_of[id(x)] for x in form.linear_vars], form.linear_coefs, form.constant
+        except KeyError:
+            raise InputError(f"{owner.name} uses a variable that is not in this model") from None
+
+    constraints = list(paced(model.component_data_objects(pyo.Constraint, active=True)))
+    starts, columns, coefficients, limits = [0], [], [], []
+    for constraint in paced(constraints):
+        least, body, most = constraint.to_bounded_expression()
+        row_columns, row_coefficients, constant = linear(constraint, body)
+        columns += row_columns
+        coefficients += row_coefficients
+        starts.append(len(columns))
+        limits.append([_limit(least, -math.inf) - constant, _limit(most, math.inf) - constant])
+    matrix = sparse.csr_array(
+        (np.array(coefficients, dtype=float), columns, starts), (len(constraints), len(variables))
+    )
+    matrix.eliminate_zeros()
+    row_limits = np.array(limits, dtype=float).reshape(-1, 2)
+    scale = _row_scales(matrix, row_limits, constraints, variables)
+
+    cost, sense = np.zeros(len(variables)), 1 if objectives[0].sense == pyo.maximize else -1
+    cost_columns, cost_coefficients, offset = linear(objectives[0], objectives[0].expr)
+    cost[cost_columns] = cost_coefficients
+    if not (np.isfinite(cost).all() and math.isfinite(offset)):
+        raise InputError(f"{objectives[0].name} has a coefficient that is not a finite number")
+    lower, upper, integer = np.array([_domain(x) for x in paced(variables)]).reshape(-1, 3).T
+    return Program(
+        cost=sense * cost,
+        offset=sense * float(offset),
+        sense=sense,
+        matrix=sparse.csr_array(sparse.diags_array(scale) @ matrix),
+        row_lower=_within_reach(row_limits[:, 0] * scale),
+        row_upper=_within_reach(row_limits[:, 1] * scale),
+        row_scale=scale,
+        lower=lower,
+        upper=upper,
+        integer=integer.astype(bool),
+        variables=variables,
+        constraints=constraints,
+    )
+
+
+def _refuse_foreign_components(model: Model) -> None:
+    """Special ordered sets, disjunctions and the like would otherwise be ignored in silence."""
+    for kind in model.collect_ctypes(active=True):
+        known = kind in (pyo.Block, pyo.Constraint, pyo.Objective, pyo.Suffix)
+        if issubclass(kind, ActiveComponent) and not known:
+            raise UnsupportedError(f"the model has an active {kind.__name__}. {_BY_HAND}")
+
+
+def _limit(bound: Any, default: float) -> float:
+    return default if bound is None else float(pyo.value(bound))
+
+
+def _within_reach(limits: Array) -> Array:
+    """A huge limit must not turn infinite on the side where that would make the row invalid."""
+    return np.where(np.isinf(limits), limits, np.clip(limits, -_LARGEST_BOUND, _LARGEST_BOUND))
+
+
+def _domain(variable: Any) -> tuple[float, float, bool]:
+    least, most = variable.bounds
+    lower, upper = -math.inf if least is None else least, math.inf if most is None else most
+    if variable.fixed:
+        if variable.value is None:
+            raise InputError(f"{variable.name} is fixed, but has no value")
+        lower, upper = max(lower, variable.value), min(upper, variable.value)
+    integer = variable.is_integer()
+    if not integer and not variable.is_continuous():
+        raise UnsupportedError(f"{variable.name} is neither continuous nor integer. {_BY_HAND}")
+    return lower, upper, integer
+
+
+def _row_scales(matrix: Any, limits: Array, constraints: list[Any], variables: list[Any]) -> Array:
+    """A power of two for each row that centres its coefficients on 1, losing no digit."""
+    rows = np.repeat(np.arange(len(constraints)), np.diff(matrix.indptr))
+    sizes = np.abs(matrix.data)
+    for row in [*rows[~np.isfinite(sizes)], *np.flatnonzero(np.isnan(limits).any(axis=1))]:
+        raise InputError(f"{constraints[row].name} has a coefficient that is not a finite number")
+    largest, smallest = np.zeros(len(constraints)), np.full(len(constraints), np.inf)
+    np.maximum.at(largest, rows, sizes)
+    np.minimum.at(smallest, rows, sizes)
+    for entry in np.flatnonzero(sizes * _WIDEST_ROW < largest[rows]):
+        # The few units sold after a long wait may be tiny, and do no harm.
+        if top_name(variables[matrix.indices[entry]]) != "flow":
+            raise InputError(
+                f"{constraints[rows[entry]].name} has coefficients from {sizes[entry]:.3g} to "
+                f"{largest[rows[entry]]:.3g}, more than a solver can tell apart; rescale them"
+            )
+    # A row with no variables is true or false by its limits alone, up to rounding.
+    largest, smallest = np.where(largest > 0, largest, 1), np.where(largest > 0, smallest, 1)
+    centre = np.sqrt(largest) * np.sqrt(np.maximum(smallest, largest * 1e-8))
+    return np.asarray(np.exp2(-np.round(np.log2(centre))))
