@@ -1,7 +1,6 @@
 """The earnings of every window from strategic customers and listed paths, by compiled kernels."""
 
 import math
-from fractions import Fraction
 from functools import partial
 
 import numpy as np
@@ -15,18 +14,25 @@ from milp_pricing.problem.problem import Problem
 from milp_pricing.revenue.behaviours import (
     _NEAR_TIE,
     _TINY,
+    _WIDEST,
     _log_denominator,
     affordable,
     surpluses,
 )
 from milp_pricing.revenue.cohorts import path_reach
 
-# Any other behaviour is left to `WindowRewards`.
-COMPILED_BEHAVIOURS = (Behaviour.PATIENT, Behaviour.LOWEST_PRICE, Behaviour.EXPECTED_SURPLUS)
-
 _MOST_LANES = 256
 _CACHE_CELLS = 2**16  # for the lanes of one age
 _CALL_OPERATIONS = 2**27  # a few hundredths of a second
+
+
+def kernels_cover(segment: Segment, prices: Vector) -> bool:
+    """Whether the kernels know this behaviour, and floats can weigh its surpluses."""
+    if segment.behaviour != Behaviour.EXPECTED_SURPLUS:
+        return segment.behaviour in (Behaviour.PATIENT, Behaviour.LOWEST_PRICE)
+    surplus = surpluses(prices, segment.valuations or prices)
+    sizes = [1, *abs(surplus[surplus != 0])]
+    return bool(max(sizes) <= _WIDEST * min(sizes))
 
 
 def add_backward(
@@ -88,16 +94,13 @@ def _hopes(segment: Segment, prices: Vector) -> Hopes:
     rungs = np.array(sorted({0, *surplus[surplus > 0]}), dtype=object)
     heights = np.searchsorted(rungs, surplus, side="right") - 1
     reach = np.array([(heights >= rung).sum(axis=0) for rung in range(1, len(rungs))], dtype=int)
-    # Money is counted in small units, so that a narrow rung times a tiny chance cannot underflow.
-    unit = Fraction(np.abs(surplus).max() or 1) / 2**500
     # Both sides of a comparison are multiples of this grain.
-    log_units = _log_denominator(surplus) + math.log(unit.numerator) - math.log(unit.denominator)
     ages_left = np.arange(segment.longest_wait, -1, -1)
-    grain = np.exp(-log_units - _log_denominator(beliefs) * ages_left)
+    grain = np.exp(-(_log_denominator(surplus) + _log_denominator(beliefs) * ages_left))
     return Hopes(
         beliefs=_moves(array(beliefs)),
-        surplus=np.ascontiguousarray(array(surplus.T / unit)),
-        widths=array(np.diff(rungs) / unit),
+        surplus=np.ascontiguousarray(array(surplus.T)),
+        widths=array(np.diff(rungs)),
         reach=reach.reshape(-1, len(beliefs)),
         certain_below=grain / (2 * _NEAR_TIE),
         near_tie=_NEAR_TIE,

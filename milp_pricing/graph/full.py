@@ -6,7 +6,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from milp_pricing.graph.backward import COMPILED_BEHAVIOURS, add_backward
+from milp_pricing.graph.backward import add_backward, kernels_cover
 from milp_pricing.graph.graph import Graph, strings
 from milp_pricing.graph.patient import add_patient
 from milp_pricing.problem.budget import magnitude, reserve
@@ -77,7 +77,7 @@ def _builder(problem: Problem, segment: Segment) -> Builder:
     rungs = levels * states // 2 if segment.behaviour == Behaviour.EXPECTED_SURPLUS else 0
     customers = levels ** _length(problem, segment) * problem.pace
     cells = customers * (segment.longest_wait + 1) * (8 + states * (1 + rungs))
-    compiles = cells > COMPILED_CELLS and segment.behaviour in COMPILED_BEHAVIOURS
+    compiles = cells > COMPILED_CELLS and kernels_cover(segment, problem.prices)
     return add_backward if compiles else _add_window_by_window
 
 

@@ -19,10 +19,12 @@ from milp_pricing.problem.errors import TooLargeError
 from milp_pricing.problem.numbers import Array
 from milp_pricing.revenue.cohorts import chunks
 from milp_pricing.solvers import sweeps
-from milp_pricing.solvers.sweep_kernels import DEAD
+from milp_pricing.solvers.sweep_kernels import DEAD, LAYERS
 
 # Gets each round's cycle, prefix and bound, and ends the iteration by returning true.
 Watcher = Callable[[Array, Array, float], bool]
+
+COARSENED_NODES = 2**12  # a de Bruijn graph of this many starts from a smaller one's solution
 
 _ONLY_IF_BLOCKED = 1e300  # a tolerance that no usable arc is beaten by
 
@@ -49,15 +51,11 @@ class Walk:
 
 def best_walk(graph: Graph, start: Array | None = None, *, watch: Watcher | None = None) -> Walk:
     """Solve any graph, from the choices in `start` if given. A discounted walk starts anywhere."""
-    if graph.nodes >= DEAD:
-        raise TooLargeError(f"the graph has {graph.nodes:,} nodes, above the limit of {DEAD - 1:,}")
-    choice = np.zeros(graph.nodes, dtype=np.min_scalar_type(graph.levels - 1))
-    if start is not None:
-        if np.shape(start) != choice.shape or np.min(start) < 0 or np.max(start) >= graph.levels:
-            raise ValueError("start must hold a level for each node")
-        choice[:] = start
+    if graph.nodes >= min(LAYERS):
+        raise TooLargeError(f"the graph has {graph.nodes:,} nodes, too many to number in 32 bits")
+    choice, informed = _first_choice(graph, start)
     potentials, basin = np.zeros(graph.nodes), np.zeros(graph.nodes, dtype=np.int32)
-    top_reward, dead = _avoid_dead_ends(graph, choice, potentials, basin, keep=start is not None)
+    top_reward, dead = _avoid_dead_ends(graph, choice, potentials, basin, keep=informed)
     if sum(map(len, dead)) == graph.nodes:
         nowhere = np.zeros(0, dtype=np.int64)
         return Walk(nowhere, nowhere, choice, np.zeros(graph.nodes), -math.inf)
@@ -65,7 +63,7 @@ def best_walk(graph: Graph, start: Array | None = None, *, watch: Watcher | None
     while True:
         anchors, means = sweeps.evaluate(graph, choice, potentials, basin)
         lowest, highest = _join_basins(graph, potentials, basin, means, top_reward)
-        origin = potentials.argmax() if graph.decay else anchors[means.argmax()]
+        origin = potentials.argmax() if graph.decay else anchors[means == means.max()].min()
         cycle, prefix = _walk_from(graph, choice, int(origin))
         # Every true improvement leads to new choices. If old ones come round again, rounding is
         # deciding between ties, and asking for ever larger gains must end that.
@@ -81,6 +79,25 @@ def best_walk(graph: Graph, start: Array | None = None, *, watch: Watcher | None
         lowest = _restore_level(graph, potentials, lowest, highest, bound)
     _sink_dead_ends(graph, potentials, dead, lowest, top_reward - (0 if graph.decay else bound))
     return Walk(cycle, prefix, choice, potentials, bound)
+
+
+def _first_choice(graph: Graph, start: Array | None) -> tuple[Array, bool]:
+    """The choices to begin with, and whether they are any better than a blind guess."""
+    kind, levels = np.min_scalar_type(graph.levels - 1), graph.levels
+    if start is not None:
+        if np.shape(start) != (graph.nodes,) or np.min(start) < 0 or np.max(start) >= levels:
+            raise ValueError("start must hold a level for each node")
+        return np.array(start, dtype=kind), True
+    stride = levels if levels > 3 else levels**2
+    if graph.successor is not None or graph.nodes < max(COARSENED_NODES, stride * levels):
+        return np.zeros(graph.nodes, dtype=kind), False
+    # A window's end matters least. Fixing it at the top price gives a graph of shorter memory,
+    # whose choices halve the rounds on this one.
+    windows = graph.reward.reshape(-1, levels, stride)
+    shorter = np.empty(windows.shape[:2])
+    for nodes in chunks(len(shorter), levels):
+        shorter[nodes] = windows[nodes, :, -1]
+    return np.tile(best_walk(Graph(shorter, decay=graph.decay)).choice, stride), True
 
 
 def _avoid_dead_ends(

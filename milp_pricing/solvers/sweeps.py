@@ -3,19 +3,24 @@
 Both ways do the same arithmetic in the same order, so they give the same answer to the last bit.
 """
 
+import itertools
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from milp_pricing.graph.compiled import compiled, in_parallel
+from milp_pricing.graph.compiled import Kernel, compiled, in_parallel
 from milp_pricing.graph.graph import Graph
 from milp_pricing.graph.potentials import arc_scores, positive_discount
 from milp_pricing.problem.numbers import Array
 from milp_pricing.revenue.cohorts import chunks
-from milp_pricing.solvers.sweep_kernels import DEAD, UNSEEN, follow_choices, improve_choices
+from milp_pricing.solvers import sweep_kernels as kernels
+from milp_pricing.solvers.sweep_kernels import DEAD, LAYERS, UNSEEN
 
-COMPILED_ARCS = 2**40  # up to here, NumPy finishes before Numba has loaded
+SMALL_ARCS = 2**17  # a graph of at most this many never waits for Numba
+LOADING_ARCS = 2**25  # NumPy passes over this many in about the time that Numba takes to load
+
+_arcs_passed = 0
 
 
 class Improvement(NamedTuple):
@@ -29,17 +34,13 @@ class Improvement(NamedTuple):
 
 def improve(graph: Graph, choice: Array, potentials: Array, tolerance: float) -> Improvement:
     """Move each node to its best arc, if that beats its choice by more than `tolerance`."""
-    if graph.reward.size <= COMPILED_ARCS:
+    if not _compiles(graph):
         parts = [
             _improve_in_numpy(graph, choice, potentials, tolerance, nodes)
             for nodes in chunks(graph.nodes, 8 * graph.levels)
         ]
     else:
-        kernel, shared = compiled(improve_choices), (*_flat(graph), choice, potentials, tolerance)
-        parts = in_parallel(
-            lambda nodes: kernel(*shared, nodes.start, nodes.stop),
-            chunks(graph.nodes, graph.levels),
-        )
+        parts = _run(kernels.improve_choices, graph, *_flat(graph), choice, potentials, tolerance)
     switched, blocked, excess = zip(*parts, strict=True)
     return Improvement(sum(switched), sum(blocked), max(excess))
 
@@ -47,20 +48,42 @@ def improve(graph: Graph, choice: Array, potentials: Array, tolerance: float) ->
 def evaluate(graph: Graph, choice: Array, potentials: Array, basin: Array) -> tuple[Array, Array]:
     """Fill in each live node's basin, and its potential relative to that basin's cycle.
 
-    Returns the anchor and the mean reward of each cycle.
+    Returns the anchor and the mean reward of each cycle. Walks merge quickly, so the nodes that
+    none enters are peeled off in layers, and only the few that are left are followed one by one.
     """
-    if graph.reward.size <= COMPILED_ARCS:
+    if not _compiles(graph):
         return _evaluate_in_numpy(graph, choice, potentials, basin)
+    flat = _flat(graph)
     for nodes in chunks(graph.nodes, 1):
-        np.putmask(basin[nodes], basin[nodes] != DEAD, UNSEEN)
-    kernel, shared = compiled(follow_choices), (*_flat(graph), choice, potentials, basin)
-    anchors, means, cycles = np.empty(0, dtype=np.int64), np.empty(0), 0
-    for nodes in chunks(graph.nodes, 4):
+        np.maximum(basin[nodes], LAYERS[0], out=basin[nodes])
+    for layer, mark in itertools.pairwise((*LAYERS, UNSEEN)):
+        _run(kernels.mark_heads, graph, flat[1], graph.levels, choice, basin, layer, mark)
+    follow, shared = compiled(kernels.follow_choices), (*flat, choice, potentials, basin)
+    anchors, means, cycles = np.empty(0, dtype=np.int32), np.empty(0), 0
+    for nodes in chunks(graph.nodes, 1):
         # Each walk finds at most one new cycle.
-        if (room := cycles + nodes.stop - nodes.start) > len(means):
+        if (room := cycles + np.count_nonzero(basin[nodes] == UNSEEN)) > len(means):
             anchors, means = (np.resize(known[:cycles], 2 * room) for known in (anchors, means))
-        cycles = kernel(*shared, anchors, means, cycles, nodes.start, nodes.stop)
+        cycles = follow(*shared, anchors, means, cycles, nodes.start, nodes.stop)
+    for layer in reversed(LAYERS):
+        _run(kernels.value_layer, graph, *shared, means, layer)
     return anchors[:cycles], means[:cycles]
+
+
+def _compiles(graph: Graph) -> bool:
+    """Whether loading Numba pays, given this graph and those that the process has already met."""
+    global _arcs_passed
+    if graph.reward.size <= SMALL_ARCS or (graph.successor is None and graph.nodes % graph.levels):
+        return False
+    _arcs_passed += graph.reward.size
+    return _arcs_passed + 6 * graph.reward.size > LOADING_ARCS  # some six more passes will follow
+
+
+def _run(kernel: Kernel, graph: Graph, *arguments: Any) -> list[Any]:
+    """Run a kernel over all nodes, on all cores."""
+    run = compiled(kernel)
+    parts = chunks(graph.nodes, 2 + graph.levels // 4)
+    return in_parallel(lambda nodes: run(*arguments, nodes.start, nodes.stop), parts)
 
 
 def _flat(graph: Graph) -> tuple[Array, Array | None, int, float]:
@@ -85,7 +108,6 @@ def _improve_in_numpy(
 def _evaluate_in_numpy(
     graph: Graph, choice: Array, potentials: Array, basin: Array
 ) -> tuple[Array, Array]:
-    """Walks merge quickly. Peel off the nodes that none enters, and loop over the few left."""
     arcs = np.arange(0, graph.reward.size, graph.levels) + choice
     heads, earned, discount = graph.heads(arcs), graph.reward.take(arcs), positive_discount(graph)
     core, layers = np.flatnonzero(basin != DEAD), []
@@ -102,7 +124,7 @@ def _evaluate_in_numpy(
     chain = earned[core].tolist(), np.searchsorted(core, heads[core]).tolist(), 1, discount
     cycles, only_choice = 0, [0] * size
     for part in chunks(size, 16):
-        cycles = follow_choices(
+        cycles = kernels.follow_choices(
             *chain, only_choice, values, basins, anchors, means, cycles, part.start, part.stop
         )
     potentials[core], basin[core], mean = values, basins, np.array(means[:cycles])
