@@ -9,6 +9,7 @@ from milp_pricing.problem.problem import Problem
 from milp_pricing.problem.result import Certificate
 from milp_pricing.solvers.policy_iteration import Walk, best_walk
 from milp_pricing.solvers.search import Search
+from milp_pricing.solvers.sweeps import node_bytes
 
 EASY_ARCS = 2**24
 
@@ -24,9 +25,9 @@ def obstacle(problem: Problem, options: Options) -> str | None:
 
 
 def run(search: Search) -> None:
-    problem = search.problem
-    reserve_arcs(problem, 8 + math.ceil(14 / len(problem.prices)), "policy iteration")
-    search.record_size(arcs=arc_count(problem))
+    problem, arcs = search.problem, arc_count(search.problem)
+    reserve_arcs(problem, 8 + math.ceil(node_bytes(arcs) / len(problem.prices)), "policy iteration")
+    search.record_size(arcs=arcs)
     with search.building():
         graph = full_graph(problem)
 
@@ -34,18 +35,14 @@ def run(search: Search) -> None:
         if len(cycle):
             search.offer(graph.policy(cycle, prefix))
         search.tighten(bound)
-        return search.gap <= search.options.gap and _proves(search, bound)
+        # Stop only when this bound closes the gap by itself, so that the certificate does too.
+        slack = bound + search.rounding(bound) - float(search.score)
+        return not search.options.exact and slack <= search.options.gap * abs(search.score)
 
-    walk = best_walk(graph, watch=report if graph.reward.size > _WATCHED_ARCS else None)
+    walk = best_walk(graph, watch=report if arcs > _WATCHED_ARCS else None)
+    report(walk.cycle, walk.prefix, walk.bound)
     if len(walk.cycle):
         search.certificate = _certificate(search, walk)
-    report(walk.cycle, walk.prefix, walk.bound)
-
-
-def _proves(search: Search, bound: float) -> bool:
-    """Whether this bound closes the gap by itself, so that its certificate is worth having."""
-    slack = bound + search.rounding(bound) - float(search.score)
-    return not search.options.exact and slack <= search.options.gap * abs(search.score)
 
 
 def _certificate(search: Search, walk: Walk) -> Certificate:

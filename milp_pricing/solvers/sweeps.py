@@ -20,6 +20,7 @@ from milp_pricing.solvers.sweep_kernels import DEAD, LAYERS, UNSEEN
 SMALL_ARCS = 2**17  # a graph of at most this many never waits for Numba
 LOADING_ARCS = 2**25  # NumPy passes over this many in about the time that Numba takes to load
 
+_MORE_PASSES = 8  # that usually follow on the same graph
 _arcs_passed = 0
 
 
@@ -30,6 +31,11 @@ class Improvement(NamedTuple):
     switched: int
     blocked: int
     excess: float
+
+
+def node_bytes(arcs: int) -> int:
+    """The memory for each node: its potential, basin and choice, and any arrays that NumPy needs."""
+    return 14 if arcs * _MORE_PASSES >= LOADING_ARCS else 72
 
 
 def improve(graph: Graph, choice: Array, potentials: Array, tolerance: float) -> Improvement:
@@ -76,7 +82,7 @@ def _compiles(graph: Graph) -> bool:
     if graph.reward.size <= SMALL_ARCS or (graph.successor is None and graph.nodes % graph.levels):
         return False
     _arcs_passed += graph.reward.size
-    return _arcs_passed + 6 * graph.reward.size > LOADING_ARCS  # some six more passes will follow
+    return _arcs_passed + _MORE_PASSES * graph.reward.size > LOADING_ARCS
 
 
 def _run(kernel: Kernel, graph: Graph, *arguments: Any) -> list[Any]:
