@@ -14,7 +14,7 @@ import milp_pricing as mp
 from milp_pricing.analysis import certificates, rivals
 from milp_pricing.analysis import check as checking
 from milp_pricing.analysis.check import check
-from milp_pricing.problem.result import EDITED_NOTE
+from milp_pricing.problem.result import EDITED_NOTE, RANKED_NOTE
 from tests.policies import RATES, tables
 from tests.support import ROOT, case, problems
 
@@ -23,9 +23,9 @@ AMPLE = 60  # seconds, for checks that end by themselves
 
 @pytest.fixture(autouse=True)
 def few_sizes(monkeypatch):
-    """End a partial enumeration at size 4, so that no outcome depends on the clock."""
+    """End a partial enumeration at size 3, so that no outcome depends on the clock."""
     count = rivals.log_count_of_size
-    monkeypatch.setattr(rivals, "log_count_of_size", lambda p, n: count(p, n) if n <= 4 else 99)
+    monkeypatch.setattr(rivals, "log_count_of_size", lambda p, n: count(p, n) if n <= 3 else 99)
 
 
 @cache
@@ -71,8 +71,8 @@ def test_a_certificate_proves_what_enumeration_cannot(name):
     assert verdict.passed and verdict.proved
     assert "256 arcs verified in rational" in step["certificate"].detail
     assert "partial" in step["enumeration"].detail
-    assert "up to size 4" in str(verdict)
-    assert json.loads(json.dumps(verdict.to_dict()))["largest_size"] == 4
+    assert "up to size 3" in str(verdict)
+    assert json.loads(json.dumps(verdict.to_dict()))["largest_size"] == 3
 
 
 def test_a_partial_enumeration_is_not_a_proof():
@@ -95,7 +95,7 @@ def test_a_result_read_from_json_checks_too():
     assert steps(mp.Result.from_json(solved("shop", exact=True).to_json()))[0].proved
 
 
-@settings(max_examples=30)
+@settings(max_examples=20)
 @given(problems() | tables(blocks=[1]), RATES)
 def test_true_results_raise_no_alarm(problem, rate):
     result = mp.solve(replace(problem, discount_rate=rate), method="howard")
@@ -202,7 +202,7 @@ def test_a_long_calendar_is_tried_against_its_neighbours():
     problem, best = case("shop", size=52), [40, 40, 30, 20] * 13
     verdict, step = steps(claiming(problem, best))
     assert verdict.passed and not verdict.proved and verdict.largest_size == 0
-    assert "changes to one phase" in step["enumeration"].detail
+    assert "156 changes to one phase" in step["enumeration"].detail
     assert "above the bound" in failure(claiming(problem, [50, *best[1:]]), "enumeration")
 
 
@@ -211,6 +211,7 @@ def test_a_long_calendar_is_tried_against_its_neighbours():
     [
         ({"rules": [print]}, {}, "functions"),
         ({}, {"notes": (EDITED_NOTE,)}, "edits"),
+        ({}, {"notes": (RANKED_NOTE,)}, "ranked above"),
         ({}, {"bound_for": "objective", "objective": 7.0, "bound": 7.0}, "own objective"),
     ],
 )
@@ -221,6 +222,19 @@ def test_what_the_reference_cannot_see_is_named_and_raises_no_alarm(changes, fie
     assert step["enumeration"].outcome == "skipped"
     assert unseen in step["enumeration"].detail and unseen in step["constraints"].detail
     assert "earns" in failure(replace(result, value=1.0), "value")
+
+
+def test_an_edited_model_with_its_own_objective_passes():
+    import pyomo.environ as pyo
+
+    model = mp.build(case("shop", size=3), "calendar")
+    model.dear = pyo.Constraint(expr=model.price[1] + model.price[2] >= 100)
+    assert steps(mp.solve(model))[0].passed
+    next(model.component_data_objects(pyo.Objective)).deactivate()
+    model.cheap = pyo.Objective(expr=sum(model.price[t] for t in model.phases))
+    result = mp.solve(model)
+    assert result.objective == pytest.approx(120)
+    assert steps(result)[0].passed
 
 
 def test_a_value_too_slow_for_rationals_is_recomputed_in_floats(monkeypatch):

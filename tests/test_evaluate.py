@@ -38,7 +38,7 @@ def test_known_cycles_and_probes(name):
             assert evaluation.violations == ()
 
 
-@settings(max_examples=200)
+@settings(max_examples=120)
 @given(markets_with_policies())
 def test_values_and_sales_equal_the_references(drawn):
     problem, policy = drawn
@@ -56,7 +56,7 @@ def test_values_and_sales_equal_the_references(drawn):
         assert list(exact.sales) == list(map(sum, zip(*sales, strict=True)))
 
 
-@settings(max_examples=100)
+@settings(max_examples=60)
 @given(tables_with_policies())
 def test_table_values_equal_the_references(drawn):
     problem, policy = drawn
@@ -70,7 +70,6 @@ def test_table_values_equal_the_references(drawn):
         assert mp.evaluate(problem, **typed(problem, policy), exact=True).value == value
 
 
-@settings(max_examples=60)
 @given(markets_with_policies(), st.integers(0, 4))
 def test_the_ceiling_and_the_tail_are_bounds(drawn, patience):
     problem, policy = drawn

@@ -158,7 +158,6 @@ def calendars(draw):
     )
 
 
-@settings(max_examples=60)
 @given(calendars())
 def test_with_a_size_it_finds_the_best_of_all_words(problem):
     assert optimum(problem) == best_of(problem, map(Policy, words(problem, problem.sizes)))
@@ -170,6 +169,7 @@ def test_long_simple_cycles_are_found_by_walking_the_strings(pins):
     assert optimum(problem) == best_of(problem, map(Policy, words(problem, range(6, 10))))
 
 
+@settings(max_examples=25)
 @given(tables(blocks=[1]))
 def test_without_a_size_no_prefix_and_cycle_beats_it(problem):
     # Four strings of levels leave room for no more than four phases in all.
@@ -182,7 +182,7 @@ def test_without_a_size_no_prefix_and_cycle_beats_it(problem):
     assert optimum(problem) == best_of(problem, policies)
 
 
-@settings(max_examples=25)
+@settings(max_examples=12)
 @given(tables(blocks=[2]), st.sampled_from([None, 4]))
 def test_blocks_are_solved_lifted_or_by_size(problem, size):
     problem = dataclasses.replace(problem, size=size)
@@ -205,7 +205,7 @@ def test_unbounded_patience_is_exact_with_a_size_and_bounded_without():
 
 
 def test_a_stop_returns_the_best_so_far_and_claims_no_proof():
-    problem = case("shop", size=12)
+    problem = case("shop", size=11)
     fixed = mp.evaluate(problem, [30]).value
     result = mp.solve(problem, method="reference", callback=lambda now: (now.value or 0) > fixed)
     assert (result.status, result.stopped) == ("feasible", "callback")

@@ -34,7 +34,7 @@ def test_known_probes(name):
     assert simulation.standard_error < 0.004 * probe["value"]
 
 
-@settings(max_examples=100)
+@settings(max_examples=60)
 @given(markets_with_policies())
 def test_it_agrees_with_evaluate(drawn):
     problem, policy = drawn

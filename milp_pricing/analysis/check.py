@@ -199,7 +199,7 @@ class _Audit:
                 kind += " and their prefixes"
             return "passed", f"complete: tried all {kind}; {outcome}"
         tried = [f"all policies up to size {rivals.largest_size}"] * bool(rivals.largest_size)
-        tried += ["all changes to one phase of the policy"] * rivals.neighbours
+        tried += [f"{rivals.neighbours:,} changes to one phase"] * bool(rivals.neighbours)
         if not tried:
             return _NO_TIME
         return "passed", f"partial, so not a proof: tried {' and '.join(tried)}; {outcome}"

@@ -8,7 +8,7 @@ from milp_pricing.problem.errors import InputError
 from milp_pricing.problem.numbers import Number
 from milp_pricing.problem.policy import Policy, has_functions
 from milp_pricing.problem.problem import levels_of
-from milp_pricing.problem.result import EDITED_NOTE, Result, Status
+from milp_pricing.problem.result import EDITED_NOTE, RANKED_NOTE, Result, Status
 from milp_pricing.revenue.ceiling import ceiling, relative_rounding
 
 
@@ -36,6 +36,8 @@ class Claims:
             self.unseen = "the model's own objective"
         elif EDITED_NOTE in result.notes:
             self.unseen = "the edits to the model"
+        elif RANKED_NOTE in result.notes:
+            self.unseen = "the exclusion of the policies ranked above this one"
         elif has_functions(self.problem):
             self.unseen = "the rules given as functions"
 

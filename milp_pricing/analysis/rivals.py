@@ -7,7 +7,14 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 
-from milp_pricing.problem.budget import Budget, Stopped, memory_limit, seconds_left, spending
+from milp_pricing.problem.budget import (
+    Budget,
+    Stopped,
+    checkpoint,
+    memory_limit,
+    seconds_left,
+    spending,
+)
 from milp_pricing.problem.policy import Policy
 from milp_pricing.problem.problem import Problem
 from milp_pricing.reference.cycles import log_count_of_size, possible_sizes
@@ -32,13 +39,13 @@ class Rivals:
     Attributes:
         complete: Whether it went through enough policies to include an optimum.
         largest_size: It went through every allowed size up to this one.
-        neighbours: Whether it tried every change to one phase of the result's cycle.
+        neighbours: How many changes to one phase of the result's policy it tried.
     """
 
     best: Found | None = None
     complete: bool = False
     largest_size: int = 0
-    neighbours: bool = False
+    neighbours: int = 0
 
     def meet(self, candidates: Iterable[Found]) -> None:
         for found in candidates:
@@ -55,13 +62,12 @@ def find_rivals(ledger: Ledger, policy: Policy | None) -> Rivals:
             rivals.meet(search_all(ledger))
             longest = problem.sizes[-1] if problem.sizes else len(problem.prices) ** problem.memory
             return Rivals(rivals.best, complete=True, largest_size=longest)
-    # On a long calendar, where no size can be finished, a nearby policy is the likeliest rival.
-    if policy and value_seconds(problem, len(policy.prefix + policy.cycle)) <= seconds_left():
-        with within(seconds_left() / 2):
-            rivals.meet(_neighbours(ledger, policy))
-            rivals.neighbours = True
-    with within(seconds_left()):
+    with within(0.8 * seconds_left()):
         _by_rising_size(ledger, rivals)
+    # On a long calendar, where no size can be finished, a nearby policy is the likeliest rival.
+    if policy and not rivals.complete:
+        with within(seconds_left()):
+            _try_neighbours(ledger, policy, rivals)
     return rivals
 
 
@@ -93,10 +99,16 @@ def _sizes(problem: Problem) -> Iterable[int]:
     return range(block, block * strings + 1, block)
 
 
-def _neighbours(ledger: Ledger, policy: Policy) -> Iterator[Found]:
+def _try_neighbours(ledger: Ledger, policy: Policy, rivals: Rivals) -> None:
     phases, opening = policy.prefix + policy.cycle, len(policy.prefix)
+    if value_seconds(ledger.problem, len(phases)) > seconds_left():
+        return
     for phase, level in itertools.product(range(len(phases)), range(len(ledger.problem.prices))):
+        checkpoint()
+        if level == phases[phase]:
+            continue
         changed = (*phases[:phase], level, *phases[phase + 1 :])
         rival = Policy(changed[opening:], changed[:opening])
-        if (value := ledger.value(rival)) is not None and not ledger.violations(rival):
-            yield Found(rival, value)
+        if not ledger.violations(rival) and (value := ledger.value(rival)) is not None:
+            rivals.meet([Found(rival, value)])
+        rivals.neighbours += 1

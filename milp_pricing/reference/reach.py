@@ -4,6 +4,7 @@ They depend on the problem alone, so a problem is refused on every machine or on
 """
 
 import math
+from functools import lru_cache
 
 from milp_pricing.problem.budget import reserve
 from milp_pricing.problem.errors import TooLargeError
@@ -25,8 +26,10 @@ def require_reach(problem: Problem) -> None:
     if search_seconds(problem) > MOST_SECONDS:
         others = '"milp"' if problem.sizes else '"auto", or a small size,'
         kind = "cycles of the allowed sizes" if problem.sizes else "simple cycles"
+        if (power := log_count(problem)) < 5:
+            kind += ", each with very long fractions"
         raise TooLargeError(
-            f'method "reference" would have to value {_count(log_count(problem))} {kind} '
+            f'method "reference" would have to value {_count(power)} {kind} '
             f"({len(problem.prices)} prices, a memory of {problem.memory} phases), which is out of "
             f"reach in exact arithmetic; method={others} can take its place"
         )
@@ -114,6 +117,7 @@ def _words(problem: Problem, phases: int) -> float:
     return words + _DECAY_WORDS * discounted
 
 
+@lru_cache(64)
 def _step_words(segment: Segment) -> float:
     """How much a denominator grows with each period of waiting."""
     return math.log2(matrix_numerators(segment.transitions)[1]) / 30
