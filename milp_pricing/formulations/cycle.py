@@ -21,11 +21,13 @@ from milp_pricing.problem.numbers import Array
 from milp_pricing.problem.problem import Problem
 
 
-def cycle_milp(problem: Problem, graph: Graph, sizes: range, kept: Array | None = None) -> Model:
+def cycle_milp(
+    problem: Problem, graph: Graph, sizes: range, kept: Array | None = None, connected: bool = True
+) -> Model:
+    """Build the model on the arcs `kept`. Unless `connected`, the caller must cut off subtours."""
     model = new_model(problem, "cycle")
     network, reward = add_network(model, graph, kept)
-    most = 1 if problem.simple else sizes[-1]
-    flow = model.flow = pyo.Var(model.arcs, within=pyo.NonNegativeIntegers, bounds=(0, most))
+    flow = model.flow = pyo.Var(model.arcs, within=pyo.NonNegativeIntegers, bounds=(0, sizes[-1]))
 
     @model.Expression(model.nodes)
     def visits(model: Model, *node: int) -> object:
@@ -39,7 +41,8 @@ def cycle_milp(problem: Problem, graph: Graph, sizes: range, kept: Array | None 
         model.simple = pyo.Constraint(model.nodes, rule=lambda m, *node: m.visits[node] <= 1)
 
     _add_size(model, sizes)
-    _add_connectivity(model, network, sizes[-1])
+    if connected:
+        _add_connectivity(model, network, sizes[-1])
 
     @model.Expression(model.levels)
     def share(model: Model, level: int) -> object:

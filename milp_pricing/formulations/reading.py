@@ -45,6 +45,21 @@ def setting(model: Model, policy: Policy) -> list[tuple[Any, float]]:
     return values + [(x, float(node == arcs[0][:-1])) for node, x in starts]
 
 
+def subtours(model: Model, values: Values) -> list[list[Any]]:
+    """If a model without connectivity rows holds several cycles: the flows among each one's nodes."""
+    if model.origin.formulation != "cycle" or hasattr(model, "connected"):
+        return []
+    following = {arc[:-1]: arc[1:] for arc, x in model.flow.items() if _whole(x, values)}
+    tours = []
+    while following:
+        node, tour = next(iter(following)), set()
+        while node in following:
+            tour.add(node)
+            node = following.pop(node)
+        tours.append([x for arc, x in model.flow.items() if arc[:-1] in tour and arc[1:] in tour])
+    return tours if len(tours) > 1 else []
+
+
 def _whole(variable: Any, values: Values) -> int:
     value = values(variable)
     if abs(value - round(value)) > _INTEGRAL:

@@ -60,7 +60,7 @@ def _solve_size(search: Search, size: int, report: Report) -> None:
         multipliers = relaxation.multipliers
         doubtful = _doubtful_arcs(search, bounding, relaxation)
         for kept, inside in restrictions(
-            search, relaxation.bound, relaxation.losses, arcs, tighten
+            search, relaxation.bound, lambda _: relaxation.losses, arcs, tighten
         ):
             model = restricted_model(search, layers, kept)
             if not len(doubtful):

@@ -6,7 +6,7 @@ from typing import TypeAlias
 import numpy as np
 
 from milp_pricing.formulations.common import Model, has_own_objective
-from milp_pricing.formulations.reading import read_mixture, setting
+from milp_pricing.formulations.reading import read_mixture, setting, subtours
 from milp_pricing.problem.budget import Stopped
 from milp_pricing.problem.numbers import Array
 from milp_pricing.problem.policy import Policy
@@ -48,21 +48,27 @@ def solve_integer_model(
     program = program or compiled(search, model)
 
     def take(answer: Answer) -> None:
-        if answer.x is not None and offer_solution(search, model, program, answer.x) and loads:
+        is_policy = answer.x is not None and not subtours(model, program.values(answer.x))
+        if is_policy and offer_solution(search, model, program, answer.x) and loads:
             program.load(answer.x)
         report(max(answer.bound, float(search.score)))
 
-    for _ in range(most_cuts + 1):
+    while True:
         answer = solve_scaled(search, program, _start(search, model, program), take, gap)
         take(answer)
         if answer.stopped:
             raise Stopped(answer.stopped)
-        if answer.x is None or not answer.finished or model.origin.formulation != "calendar":
-            break
+        if answer.x is None or not answer.finished or answer.bound <= search.target:
+            return
+        if tours := subtours(model, program.values(answer.x)):
+            for columns in map(program.columns, tours):
+                program = program.with_cut(columns, answer.x[columns].sum() - 1)
+            continue
         claimed = float(program.cost @ answer.x) + program.offset
-        if answer.bound <= search.target or claimed <= search.score + 1e-10 * search.magnitude:
-            break
-        chosen = program.columns(model.choose.values())
+        overstated = claimed > search.score + 1e-10 * search.magnitude
+        if not (overstated and most_cuts and model.origin.formulation == "calendar"):
+            return
+        chosen, most_cuts = program.columns(model.choose.values()), most_cuts - 1
         program = program.with_cut(chosen[answer.x[chosen] == 1], len(model.phases) - 1)
 
 

@@ -43,7 +43,7 @@ def prepare(search: Search) -> tuple[list[int], Callable[[int, Report], None]]:
             relaxation = relax(search, outline, layers, report)
             first = FIRST_ARCS_PER_PHASE * size
             for kept, inside in restrictions(
-                search, relaxation.bound, relaxation.losses, first, report
+                search, relaxation.bound, lambda _: relaxation.losses, first, report
             ):
                 solve_integer_model(search, restricted_model(search, layers, kept), inside)
         else:

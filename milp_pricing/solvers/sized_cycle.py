@@ -8,7 +8,7 @@ import numpy as np
 from milp_pricing.formulations.common import BYTES_PER_VARIABLE
 from milp_pricing.formulations.cycle import cycle_milp
 from milp_pricing.graph.full import full_graph, reserve_arcs
-from milp_pricing.graph.losses import cycle_losses, slacks
+from milp_pricing.graph.losses import CycleLosses, slacks
 from milp_pricing.problem.numbers import Array
 from milp_pricing.solvers.integer import Report, solve_integer_model
 from milp_pricing.solvers.policy_iteration import best_walk
@@ -36,8 +36,10 @@ def prepare(search: Search) -> tuple[list[int], Callable[[int, Report], None]]:
     sizes = [size for size in sizes if size <= graph.nodes or not problem.simple]
 
     def solve_on(size: int, kept: Array | None, report: Report) -> None:
+        # Subtour cuts are quicker than the connectivity rows, but hold only for simple cycles.
+        connected = kept is None or not problem.simple
         with search.building():
-            model = cycle_milp(problem, graph, range(size, size + 1), kept)
+            model = cycle_milp(problem, graph, range(size, size + 1), kept, connected)
         solve_integer_model(search, model, report)
 
     if not search.options.prune:
@@ -47,12 +49,15 @@ def prepare(search: Search) -> tuple[list[int], Callable[[int, Report], None]]:
         return [], lambda size, report: None
     search.tighten(walk.bound)
     slack = slacks(graph, walk.potentials, walk.bound)
-    heads = graph.heads(np.arange(graph.reward.size))
     bound = walk.bound + 1e-12 * search.magnitude  # room for rounding in the sums of slacks
 
     def solve_pruned(size: int, report: Report) -> None:
-        losses = cycle_losses(slack, heads, size) / size
-        for kept, report_inside in restrictions(search, bound, losses, FIRST_ARCS, report):
-            solve_on(size, np.flatnonzero(kept), report_inside)
+        losses = CycleLosses(graph, slack, size)
+
+        def losses_for(count: int) -> Array:
+            return losses.sharpened(count, bound - search.target)
+
+        for kept, inside in restrictions(search, bound, losses_for, FIRST_ARCS, report):
+            solve_on(size, np.flatnonzero(kept), inside)
 
     return sorted(sizes, key=lambda size: size % len(walk.cycle) > 0), solve_pruned

@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from milp_pricing.formulations.common import BYTES_PER_VARIABLE
+from milp_pricing.graph.losses import least
 from milp_pricing.problem.budget import MEMORY_LIMIT, Stopped, memory_limit
 from milp_pricing.problem.numbers import Array
 from milp_pricing.solvers.integer import Report
@@ -19,33 +20,28 @@ _GROWTH = 2
 
 
 def restrictions(
-    search: Search, bound: float, losses: Array, first: int, report: Report
+    search: Search, bound: float, losses_for: Callable[[int], Array], first: int, report: Report
 ) -> Iterator[tuple[Array, Report]]:
-    """Ever larger masks over the arcs, each with where to report the bound of its MILP."""
-    count, outside = first, bound - losses.min()
-    report(outside)
+    """Ever larger masks over the arcs, each with where to report the bound of its MILP.
+
+    `losses_for(count)` gives every arc's loss, and may spend effort on the `count` least.
+    """
+    count, outside = first, bound
     while outside > search.target:
+        losses = losses_for(count)
+        report(outside := bound - losses.min())
+        if outside <= search.target:
+            return
         kept = bound - losses > search.target
         if kept.sum() > 2 * count:
             kept = least(losses, count)
         if 3 * BYTES_PER_VARIABLE * int(kept.sum()) > memory_limit():
             raise Stopped(MEMORY_LIMIT)
         outside = bound - float(losses.min(where=~kept, initial=np.inf))
-        yield kept, at_least(outside, report)
+        yield kept, _at_least(outside, report)
         count *= _GROWTH
 
 
-def least(losses: Array, count: int) -> Array:
-    """A mask of the `count` arcs of least loss, and of their ties unless those are very many."""
-    if count >= losses.size:
-        return losses < np.inf
-    ranked = np.argpartition(losses, count, axis=None)
-    kept = (losses <= losses.flat[ranked[count]]) & (losses < np.inf)
-    if kept.sum() > 2 * count:
-        kept.flat[ranked[count:]] = False
-    return np.asarray(kept)
-
-
-def at_least(outside: float, report: Report) -> Callable[[float], None]:
+def _at_least(outside: float, report: Report) -> Callable[[float], None]:
     """Report a restriction's bound only as far as the arcs outside it allow."""
     return lambda inside: report(max(inside, outside))
