@@ -86,7 +86,7 @@ def _delimiter(sample: str) -> str:
 
 
 def xlsx_rows(content: bytes, sheet: str | None, allowance: Allowance) -> list[Row]:
-    """The cells of the named sheet, or of the only one that holds anything."""
+    """The cells of the named sheet, or of the only one that holds numbers."""
     try:
         with warnings.catch_warnings():
             # openpyxl warns of the styles and extensions that it drops, which hold no numbers.
@@ -109,12 +109,21 @@ def _check_archive(content: bytes) -> bool:
             )
         if any(m.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for m in members):
             raise InputError("is compressed in a way that xlsx files never are")
-        # XlsxWriter stores 0 for each formula, and sets this flag.
-        return any(
-            re.search(rb"""fullCalcOnLoad=["'](1|true)""", archive.read(member))
-            for member in members
-            if member.filename.endswith("workbook.xml")
+        stale, elements = False, 0
+        for member in members:
+            with archive.open(member) as file:
+                part = file.read(member.file_size)
+            # openpyxl builds a whole row, however long, before its cells can be counted.
+            elements += part.count(b"<") - part.count(b"</")
+            if member.filename.endswith("workbook.xml"):
+                # XlsxWriter stores 0 for each formula, and sets this flag.
+                stale |= bool(re.search(rb"""fullCalcOnLoad=["'](1|true)""", part))
+    if elements > limits.MAX_XML_ELEMENTS:
+        raise TooLargeError(
+            f"holds more than the limit of {limits.MAX_XML_ELEMENTS:,} XML elements; save the "
+            "sheet as CSV"
         )
+    return stale
 
 
 def _xlsx_rows(content: bytes, name: str | None, stale: bool, allowance: Allowance) -> list[Row]:
@@ -144,20 +153,18 @@ def _title(book: Any, name: str | None, allowance: Allowance) -> str:
         if not matching:
             raise unknown("sheet", name, titles)
         return matching[0]
-    used = [
-        title
-        for title in titles
-        if any(
-            cell.value is not None
-            for cell in itertools.chain.from_iterable(_scan(book[title], allowance))
-        )
-    ]
+    used = [title for title in titles if _may_hold_numbers(book[title], allowance)]
     if len(used) > 1:
         raise InputError(
             f"has several sheets, {shown(used)}; name one after the file, as in "
             f"{shown('book.xlsx#' + used[0])}"
         )
     return (used or titles)[0]
+
+
+def _may_hold_numbers(sheet: Any, allowance: Allowance) -> bool:
+    cells = itertools.chain.from_iterable(_scan(sheet, allowance))
+    return any(cell.data_type == "f" or readings(str(cell.value).strip()) for cell in cells)
 
 
 def _scan(sheet: Any, allowance: Allowance | None = None) -> Iterator[Any]:

@@ -13,6 +13,7 @@ from milp_pricing.problem.errors import InputError
 from milp_pricing.problem.numbers import Number
 
 MISSING = ("nan", "na", "n/a", "null", "none", "<na>")
+TOTALS = "weight|total|sum|mean|average"
 
 _NOT_LABELS = (*MISSING, "inf", "infinity", "true", "false")
 _INDEX_HEADING = re.compile(
@@ -30,15 +31,38 @@ class Table(NamedTuple):
 
 
 def trimmed(rows: list[Row]) -> list[Row]:
-    """Without empty rows, empty columns on the left, and empty cells at the end of a row."""
+    """Without empty rows, empty columns on the left, remarks and trailing empty cells."""
     rows = [kept for row in rows if (kept := without_trailing(row, ("",)))]
     if not rows:
         raise InputError("is empty")
     if not any(map(has_numbers, rows)):
         raise rows[-1][-1].fault("and no cell holds a number")
-    margin = min(first(row).column for row in rows if has_numbers(row))
-    # A title may sit to the left of its table.
+    rows = _without_remarks(rows)
+    # A lone title may sit to the left of its table.
+    margin = min(first(row).column for row in rows if has_numbers(row) or first(row) != row[-1])
     return [row if first(row).column < margin else row[margin:] for row in rows]
+
+
+def _without_remarks(rows: list[Row]) -> list[Row]:
+    """Drop a last column that is headed as remarks."""
+    width = max(map(len, rows))
+    heading = next(row[-1] for row in rows if len(row) == width)
+    if not names(heading, "note|remark|comment"):
+        return rows
+    kept = [cut for row in rows if (cut := without_trailing(row[: width - 1], ("",)))]
+    return kept if any(map(has_numbers, kept)) else rows
+
+
+def refuse_totals(rows: list[Row]) -> None:
+    """Refuse a row of totals, which would pass for one more row of data."""
+    for row in rows if len(rows) > 1 else []:
+        if names(label := first(row), TOTALS):
+            raise label.fault("so its row may not belong with the others; remove or rename it")
+
+
+def names(cell: Cell, words: str) -> bool:
+    """Whether the cell is one of the alternatives in the pattern `words`, or its plural."""
+    return bool(re.fullmatch(f"(?:{words})s?:?", cell.text, re.IGNORECASE))
 
 
 def without_trailing(row: Row, texts: tuple[str, ...]) -> Row:

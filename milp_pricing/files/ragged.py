@@ -6,19 +6,22 @@ import re
 from milp_pricing.files.cells import Cell, Row
 from milp_pricing.files.layout import (
     MISSING,
+    TOTALS,
     Table,
     counts_from,
     heads_labels,
     is_word,
     label_number,
+    names,
     numbers_in,
+    refuse_totals,
     without_trailing,
 )
 from milp_pricing.problem.errors import InputError
 
 _TIME = "age|time|period|phase|day|week|month|t"
-_TOTALS = "weight|total|sum|mean|average"
-_OTHER_DATA = f"{_TOTALS}|{_TIME}|share|count|probability|arrival"
+_OTHER_DATA = f"{TOTALS}|{_TIME}|share|count|probability|arrival"
+_MOST_LABELS = 10  # columns
 _AGES = "'age 0', 'age 1', ..."
 
 
@@ -26,7 +29,7 @@ def paths(rows: list[Row]) -> Table:
     """A row for each path, of any length."""
     header, margin, body = _split(rows)
     for column, cell in enumerate(header):
-        if _names(cell, _TIME if column < margin else r"(path|customer)[ _]?\d+"):
+        if names(cell, _TIME if column < margin else r"(path|customer)[ _]?\d+"):
             raise cell.fault("so the paths seem to run down; put each path in a row")
     _check_headings(header[margin:])
     table = _table(margin, body)
@@ -71,11 +74,8 @@ def _split(rows: list[Row]) -> tuple[Row, int, list[Row]]:
 
 def _table(margin: int, body: list[Row]) -> Table:
     numbers = [numbers_in(row, margin, max(1, len(row) - margin)) for row in body]
-    labels = [[row[column] for row in body] for column in range(margin)]
-    for cell in itertools.chain.from_iterable(labels if len(body) > 1 else []):
-        if _names(cell, _TOTALS):
-            raise cell.fault("so its row may not belong with the others; remove or rename it")
-    return Table(numbers, labels)
+    refuse_totals(body)
+    return Table(numbers, [[row[column] for row in body] for column in range(margin)])
 
 
 def _counts_columns(row: Row, width: int, headed: bool) -> bool:
@@ -100,7 +100,7 @@ def _counts_columns(row: Row, width: int, headed: bool) -> bool:
 
 def _label_columns(header: Row, body: list[Row]) -> int:
     margin, width = 0, max(map(len, body))
-    while margin + 1 < width and all(len(row) > margin for row in body):
+    while margin < min(width - 1, _MOST_LABELS) and all(len(row) > margin for row in body):
         side = [row[margin] for row in body]
         if all(map(is_word, side)) or (len(header) > margin and heads_labels(header[margin])):
             margin += 1
@@ -120,7 +120,7 @@ def _check_headings(headings: Row) -> None:
     patterns = list(map(_pattern, headings))
     numbered = [_pattern(cell) for cell in headings if label_number(cell) is not None]
     for cell, pattern in zip(headings, patterns, strict=True):
-        odd = pattern != numbered[-1] if numbered else _names(cell, _OTHER_DATA)
+        odd = pattern != numbered[-1] if numbered else names(cell, _OTHER_DATA)
         if odd and len(set(patterns)) > 1:
             raise cell.fault(
                 "so its column may not be valuations; head labels with 'id' and valuations with "
@@ -136,10 +136,6 @@ def _check_rising(labels: Row) -> None:
         before, after = label_number(earlier), label_number(cell)
         if before is not None and after is not None and after < before:
             raise InputError(f"{cell} and {earlier} are labels out of order; sort the sheet")
-
-
-def _names(cell: Cell, words: str) -> bool:
-    return bool(re.fullmatch(f"(?:{words})s?:?", cell.text, re.IGNORECASE))
 
 
 def _pattern(label: Cell) -> str:

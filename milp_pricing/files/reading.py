@@ -10,7 +10,14 @@ from milp_pricing.files.sheets import Sheets
 from milp_pricing.files.text import CODE_PAGE, PathLike, as_path, decode, read_bytes
 from milp_pricing.problem import limits
 from milp_pricing.problem.document import nested_too_deeply, parse_json, problem_from_dict
-from milp_pricing.problem.errors import InputError, InputWarning, located, printable, shown
+from milp_pricing.problem.errors import (
+    InputError,
+    InputWarning,
+    TooLargeError,
+    located,
+    printable,
+    shown,
+)
 from milp_pricing.problem.problem import Problem
 from milp_pricing.problem.result import Result
 
@@ -47,6 +54,11 @@ def load_result(path: PathLike) -> Result:
 
 
 def _parse_toml(text: str) -> dict[str, Any]:
+    if len(text.encode()) > limits.MAX_TOML_BYTES:
+        raise TooLargeError(
+            f"is larger than the limit of {limits.MAX_TOML_BYTES:,} bytes for TOML; use JSON, or "
+            "keep the matrices in CSV files"
+        )
     if _DEEP_KEY.search(text):
         raise nested_too_deeply()
     try:

@@ -12,6 +12,7 @@ from milp_pricing.files.layout import (
     is_word,
     label_number,
     numbers_in,
+    refuse_totals,
 )
 from milp_pricing.problem.errors import InputError
 from milp_pricing.problem.numbers import Number, Vector
@@ -45,6 +46,7 @@ def _block(rows: list[Row], height: int, width: int, states: Vector) -> Table:
     if len(body) < height or not has_numbers(body[0]):
         found = sum(map(has_numbers, body))
         raise InputError(f"has {found} rows of numbers, but there are {len(states)} valuations")
+    refuse_totals(body)
     longest = max(body, key=len)
     margin = max(len(longest) - width, 0)
     if margin > 2:  # room for pandas' index beside the user's own labels

@@ -37,9 +37,11 @@ def save(item: Problem | Result | Evaluation, path: PathLike) -> None:
     if isinstance(item, Problem):
         document = problem_to_dict(item)
         content = (_toml(document) if suffix == ".toml" else laid_out(document) + "\n").encode()
-        if len(content) > limits.MAX_FILE_BYTES:
+        if len(content) > (
+            most := limits.MAX_TOML_BYTES if suffix == ".toml" else limits.MAX_FILE_BYTES
+        ):
             raise TooLargeError(
-                f"{name} would be above the limit of {limits.MAX_FILE_BYTES:,} bytes"
+                f"{name} would be above the limit of {most:,} bytes for a {suffix} model"
             )
     elif isinstance(item, Result) and suffix == ".json":
         content = f"{item.to_json()}\n".encode()

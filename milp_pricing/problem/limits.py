@@ -25,7 +25,9 @@ MAX_ROW_EXCESS = Fraction(1, 1_000)
 MIN_LEAVING = Fraction(1, 10**9)
 
 MAX_FILE_BYTES = 16 * 10**6  # of a model file, and of all the sheets that it names together
+MAX_TOML_BYTES = 4 * 10**6  # TOML parses ten times slower than JSON
 MAX_UNPACKED_BYTES = 64 * 10**6  # inside an xlsx file
+MAX_XML_ELEMENTS = 1_000_000  # inside an xlsx file, where a cell takes two
 MAX_SHEET_CELLS = 2_000_000  # in all the sheets that one model names
 MAX_NESTING = 64
 MAX_RESULT_BYTES = 64 * 10**6

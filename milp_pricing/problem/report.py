@@ -10,13 +10,13 @@ from fractions import Fraction
 from milp_pricing.problem.errors import printable
 from milp_pricing.problem.evaluation import Evaluation
 from milp_pricing.problem.numbers import Number, Vector
-from milp_pricing.problem.result import Result, Status
+from milp_pricing.problem.result import EDITED_NOTE, Result, Status
 
 Entry = tuple[str, list[str]]  # a heading and its lines
 
 _WIDTH = 100
 _MOST_PHASES = 120
-_MOST_RUNS = 60
+_MOST_RUNS = 10  # of each price, in a cycle with more runs than _MOST_PHASES
 _MOST_LINES = 20
 _MOST_PERIODS = 400
 _STOPS = {"interrupt": "an interrupt (Ctrl-C)"}
@@ -89,6 +89,7 @@ def _result_entries(result: Result) -> list[Entry]:
         ("Conflict", _conflict(result)),
         ("Mixture", _mixture(result)),
         ("Shadow prices", _capped(shadow_prices)),
+        ("Variables", _variables(result)),
         ("Notes", list(result.notes)),
         ("Method", [f"{result.method}{solver}, {result.seconds:.2f} s"]),
     ]
@@ -115,10 +116,11 @@ def _periods_by_price(cycle: Vector, pace: int, start: int) -> list[str]:
         runs.setdefault(price, []).append((start, end - 1))
         start = end
     lines = []
+    most = _MOST_RUNS if sum(map(len, runs.values())) > _MOST_PHASES else _MOST_PHASES
     for price in sorted(runs, reverse=True):
-        first, *later = runs[price][:_MOST_RUNS]
+        first, *later = runs[price][:most]
         spans = ", ".join(_span(*run) for run in (first, *later))
-        more = ", ..." if len(runs[price]) > _MOST_RUNS else ""
+        more = ", ..." if len(runs[price]) > most else ""
         lines.append(f"{price} in " + (f"periods {spans}{more}" if later else _periods(*first)))
     return _capped(lines)
 
@@ -155,7 +157,7 @@ def _gain(result: Result) -> list[str]:
         return [f"none over {fixed}"]
     share = f" ({100 * gain / base:+.{3 if abs(gain) < base else 7}g}%)" if base > 0 else ""
     lines = [f"{'+' if gain > 0 else ''}{figure(gain)}{share} over {fixed}"]
-    if gain < 0 and (problem.rules or problem.simple or result.status == Status.OPTIMAL):
+    if gain < 0 and (problem.rules or problem.simple or EDITED_NOTE in result.notes):
         lines.append("that fixed price ignores the constraints")
     return lines
 
@@ -198,10 +200,17 @@ def _mixture(result: Result) -> list[str]:
     if not result.mixture:
         return []
     parts = [
-        f"weight {part.weight:.4g} on {cycle_text(part.cycle)}, which earns {figure(part.value)}"
+        f"weight {part.weight:.4g} on {f'{cycle_text(part.prefix)} then ' if part.prefix else ''}"
+        f"{cycle_text(part.cycle)}, which earns {figure(part.value)}"
         for part in result.mixture
     ]
     return ["the LP's optimum mixes these cycles, and is a bound, not a policy:", *_capped(parts)]
+
+
+def _variables(result: Result) -> list[str]:
+    lines = [f"{name} = {figure(value)}" for name, value in result.variables.items() if value]
+    zeros = len(result.variables) - len(lines)
+    return _capped(lines) + ([f"{zeros:,} at 0"] if zeros else [])
 
 
 def _capped(lines: Sequence[str]) -> list[str]:

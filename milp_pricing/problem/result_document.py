@@ -104,6 +104,8 @@ def result_from_json(text: str) -> Result:
     result: Result = _result_reader(problem)(document | exact, "")
     if result.cycle != tuple(problem.prices[level - 1] for level in result.levels):
         raise InputError("levels and cycle are different policies")
+    if result.evaluation:
+        _check_lap(result.evaluation)
     added = tuple(note for note in notes if note not in result.notes)
     return dataclasses.replace(result, notes=result.notes + added)
 
@@ -149,6 +151,19 @@ def _problem(document: Mapping[str, Any]) -> tuple[Problem, list[str]]:
         rules.insert(index, UnsavedRule(name))
         notes.append(f"The rule {name} is Python code and was not saved: add it to repeat the run.")
     return dataclasses.replace(problem, rules=rules), notes
+
+
+def _check_lap(lap: Evaluation) -> None:
+    periods = len(lap.cycle) * lap.pace
+    series = {"revenue": lap.revenue, "profit": lap.profit}
+    if lap.segments or lap.sales:
+        series["sales"] = lap.sales
+    series |= {f"sales_by_segment[{i}]": row for i, row in enumerate(lap.sales_by_segment)}
+    for key, values in series.items():
+        if len(values) != periods:
+            raise InputError(f"evaluation.{key} has {len(values)} entries, for {periods} periods")
+    if len(lap.sales_by_segment) != len(lap.segments):
+        raise InputError("evaluation.sales_by_segment must have a row for each segment")
 
 
 def _result_reader(problem: Problem) -> Reader:
@@ -262,7 +277,7 @@ def _number(value: Any, key: str) -> Number:
         exact = Fraction(int(Decimal(parts[1])), int(Decimal(parts[2])))
     else:
         raise InputError(f"{key} is {shown(value)}, but must be a number")
-    if abs(exact) > 1e308:
+    if not -1e308 < exact < 1e308:
         raise InputError(f"{key} is too large for a float")
     return exact
 
