@@ -21,6 +21,7 @@ from milp_pricing.formulations.common import (
     Model,
     Network,
     add_arcs,
+    counting_set,
     maximise_value,
     new_model,
     paced,
@@ -109,7 +110,7 @@ def calendar_outline(problem: Problem, size: int, value_unit: float, sales_unit:
 
 def _choices(problem: Problem, size: int) -> Model:
     model = new_model(problem, "calendar")
-    model.phases = pyo.RangeSet(size)
+    model.phases = counting_set(size)
     choose = model.choose = pyo.Var(model.phases, model.levels, within=pyo.Binary)
 
     @model.Constraint(model.phases)

@@ -83,11 +83,16 @@ def new_model(problem: Problem, formulation: str) -> Model:
     """An empty model that knows its problem, with `levels` and the price `ladder[k]` of each."""
     model = pyo.ConcreteModel(name=formulation)
     model.problem, model.origin = problem, Origin(formulation)
-    model.levels = pyo.RangeSet(len(problem.prices))
+    model.levels = counting_set(len(problem.prices))
     model.ladder = pyo.Param(
         model.levels, initialize=dict(enumerate(map(float, problem.prices), 1))
     )
     return model
+
+
+def counting_set(last: int) -> Any:
+    """The set 1, …, last. A `RangeSet` of one member would fail on `prevw` and `nextw`."""
+    return pyo.Set(initialize=range(1, last + 1))
 
 
 def add_arcs(model: Model, arcs: list[Name]) -> None:

@@ -73,7 +73,24 @@ def solve_program(
         return unscaled(highs.solve(scaled, request))
     from milp_pricing.solvers import external
 
-    return unscaled(external.solve(name, scaled, request))
+    answer = external.solve(name, scaled, request)
+    if name == "cbc" and search.sense and answer.finished and answer.x is not None:
+        answer = dataclasses.replace(answer, x=_with_all_digits(scaled, answer.x))
+    return unscaled(answer)
+
+
+def _with_all_digits(program: Program, x: Array) -> Array:
+    """Restore what printing eight digits lost, since a user's objective is computed from `x`."""
+    reach = np.where(program.integer, 0, 1e-7 * (np.abs(x) + 0.1))
+    x = np.where(program.integer, np.round(x), x)
+    nearby = dataclasses.replace(
+        program,
+        lower=np.maximum(program.lower, x - reach),
+        upper=np.minimum(program.upper, x + reach),
+        integer=np.zeros(len(x), dtype=bool),
+    )
+    restored = highs.solve(nearby, Request()).x
+    return x if restored is None else restored
 
 
 def _scale(cost: Array, magnitude: float) -> float:

@@ -221,14 +221,16 @@ def _run_legacy(name: str, solver: Any, model: Model, program: Program, request:
         raise SolverError(f"it ended with the status {ending}")
     finished = ending == endings.optimal and not ("Stopped on" in log or "TIME LIMIT" in log)
     finished |= "RELATIVE MIP GAP TOLERANCE REACHED" in log
-    x = None
+    x, printed = None, []
     if results.solution:
+        printed = [entry["Value"] for entry in results.solution(0).objective.values()]
         results.solver.status = pyo.SolverStatus.ok  # or Pyomo will not load an incumbent
         model.solutions.load_from(results)
         x = _solution(model, program)
     if finished and x is not None and (name in _GAP_OPTIONS or not integer):
         gap = float(options.get(_GAP_OPTIONS.get(name, ""), 0)) if integer else 0
-        bound = -pyo.value(model.objective, exception=False)
+        # CBC prints only eight digits of each variable, but all of the objective.
+        bound = -float(printed[0] if name == "cbc" else pyo.value(model.objective))
         bound += gap / (1 - min(gap, 0.5)) * abs(bound)
     else:
         reported = results.problem.lower_bound if integer and name != "glpk" else None

@@ -27,6 +27,7 @@ def restrictions(
     `losses_for(count)` gives every arc's loss, and may spend effort on the `count` least.
     """
     count, outside = first, bound
+    report(bound)
     while outside > search.target:
         losses = losses_for(count)
         report(outside := bound - losses.min())

@@ -1,0 +1,72 @@
+"""The known cases, by every method that can take them."""
+
+import pytest
+
+import milp_pricing as mp
+from tests.support import EXPECTED, ROOT, case, is_rotation
+
+SOLVED = [name for name in EXPECTED if "status" in EXPECTED[name]]
+SIZED = [name for name in SOLVED if case(name).sizes]
+FREE = [name for name in SOLVED if not case(name).sizes and not case(name).unbounded]
+
+
+def assert_expected(result, name):
+    expected = EXPECTED[name]
+    assert result.status == expected["status"]
+    if result.status == "optimal":
+        assert result.value == pytest.approx(expected["value"], rel=1e-9)
+        assert result.value <= result.bound <= result.value * (1 + 1e-9)
+    else:
+        assert (result.value, result.bound, result.cycle) == (None, None, ())
+
+
+@pytest.mark.parametrize("name", SOLVED)
+def test_auto(name):
+    assert_expected(mp.solve(case(name)), name)
+
+
+def test_table_2_reaches_the_best_known_value():
+    result = mp.solve(case("table-2"))
+    assert result.status == "optimal"
+    assert result.value >= EXPECTED["table-2"]["value_at_least"] * (1 - 1e-12)
+
+
+@pytest.mark.parametrize("name", FREE)
+def test_lp_with_a_certificate(name):
+    result = mp.solve(case(name), method="lp")
+    assert_expected(result, name)
+    assert result.certificate.bound == pytest.approx(result.value, rel=1e-9)
+    assert not result.notes  # HiGHS's own duals gave the proof
+
+
+@pytest.mark.parametrize("name", [n for n in FREE if case(n).discount_rate is None])
+def test_milp_without_a_size(name):
+    assert_expected(mp.solve(case(name), method="milp"), name)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", SIZED)
+def test_whole_milp(name):
+    assert_expected(mp.solve(case(name), method="milp", prune=False), name)
+
+
+def test_finding_6_is_not_decreasing():
+    result = mp.solve(mp.load(ROOT / "models" / "finding-6.toml"), method="lp")
+    assert is_rotation(result.cycle, (2, 1.4, 2, 1))
+    assert is_rotation(result.levels, (4, 3, 4, 1))
+    assert (result.method, result.solver) == ("lp", "highs")
+
+
+@pytest.mark.parametrize("method", ["milp", "reference"])
+def test_finding_6_in_eight_simple_phases(method):
+    name = "finding-6-size-8-simple"
+    assert_expected(mp.solve(case(name), method=method), name)
+
+
+def test_a_size_lists_every_phase():
+    assert len(mp.solve(case("finding-6-size-8")).cycle) == 8
+
+
+def test_the_conflict_is_the_count_and_the_window():
+    conflict = mp.solve(case("rules-in-conflict")).conflict
+    assert [name.split()[0] for name in conflict] == ["count", "window"]
