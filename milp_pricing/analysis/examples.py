@@ -12,7 +12,7 @@ _MOST_PRICES = 35  # beyond, its chances fall below the limit on a number's size
 def example_2(levels: int) -> Problem:
     """A market of K = `levels` prices, from 5 to 35, whose only optimal cycle rises: (2, …, K).
 
-    Every fixed price earns 1, and the optimum leads by too little for floats: solve it with `exact`.
+    Every policy earns about 1, and the best leads by too little for floats: solve it with `exact`.
     """
     top = whole(levels, "levels", 5, _MOST_PRICES)
     epsilon, indices = Fraction(1, 200 * top), range(1, top + 1)
