@@ -171,14 +171,17 @@ def _weigh_surplus(
 
 def _best_surplus(best: Array, chance: Array, level: Array, hopes: Hopes) -> None:
     """The expected best surplus from this age on, as a sum over the rungs."""
+    tiny = hopes.tiny
     for state in range(len(best)):
         for lane in range(len(level)):
             best[state, lane] = 0.0
         for rung in range(len(chance)):
             width, reach = hopes.widths[rung], hopes.reach[rung, state]
             for lane in range(len(level)):
-                later = chance[rung, state, lane]
+                later = _kept(chance[rung, state, lane], tiny)
                 best[state, lane] += width * (1.0 if level[lane] < reach else later)
+        for lane in range(len(level)):
+            best[state, lane] = _kept(best[state, lane], tiny)
 
 
 def _pass_chances(before: Array, chance: Array, level: Array, hopes: Hopes, scratch: Array) -> None:
@@ -188,14 +191,18 @@ def _pass_chances(before: Array, chance: Array, level: Array, hopes: Hopes, scra
         for state in range(len(scratch)):
             reach = hopes.reach[rung, state]
             for lane in range(len(level)):
-                later = chance[rung, state, lane]
-                # Any hope beats a surplus of 0, so a chance must not underflow to none.
-                later = tiny if (later > 0) & (later < tiny) else later
+                later = _kept(chance[rung, state, lane], tiny)
                 scratch[state, lane] = 1.0 if level[lane] < reach else later
         _expect(before[rung], scratch, hopes.beliefs)
 
 
+def _kept(hope: float, tiny: float) -> float:
+    """Any hope beats a surplus of 0, so the next product must not underflow to none."""
+    return tiny if (hope > 0) & (hope < tiny) else hope
+
+
 HELPERS = (
+    _kept,
     _slot,
     _add_multiple,
     _expect,

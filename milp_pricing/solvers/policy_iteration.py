@@ -27,6 +27,7 @@ Watcher = Callable[[Array, Array, float], bool]
 COARSENED_NODES = 2**12  # a de Bruijn graph of this many starts from a smaller one's solution
 
 _ONLY_IF_BLOCKED = 1e300  # a tolerance that no usable arc is beaten by
+_FAINT = 2.0**-44  # a relative gain that the rounding along a walk could have made up
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,8 +71,11 @@ def best_walk(graph: Graph, start: Array | None = None, *, watch: Watcher | None
         if (fingerprint := zlib.crc32(choice.data)) in visited:
             noise *= 2
         visited.add(fingerprint)
-        tolerance = noise * (max(-lowest, highest) + abs(float(means.max())))
-        switched, _, excess = sweeps.improve(graph, choice, potentials, tolerance)
+        scale = max(-lowest, highest) + abs(float(means.max()))
+        switched, _, excess = sweeps.improve(graph, choice, potentials, noise * scale)
+        # Among very many ties, rounding can wander for long before it repeats itself.
+        if excess - means.max() <= _FAINT * scale:
+            noise *= 2
         bound = bound_from_excess(graph, excess, lowest, highest)
         if not switched or (watch and watch(cycle, prefix, bound)):
             break
