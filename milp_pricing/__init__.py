@@ -1,6 +1,6 @@
 """Optimal price cycles for waiting customers whose valuations change."""
 
-from milp_pricing import paper
+from milp_pricing import paper, plot, studies
 from milp_pricing.analysis.check import Check, CheckStep, check
 from milp_pricing.analysis.costs import rule_costs
 from milp_pricing.analysis.ranking import best_policies
@@ -76,10 +76,12 @@ __all__ = [
     "load",
     "load_result",
     "paper",
+    "plot",
     "read_policy",
     "rule_costs",
     "save",
     "simulate",
     "solve",
+    "studies",
     "truncate",
 ]

@@ -1,0 +1,66 @@
+"""The `compare` and `study` commands."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from milp_pricing.files import write_csv
+from milp_pricing.problem.errors import InputError
+from milp_pricing.problem.options import DEFAULT_GAP
+
+Option = typer.Option
+
+
+def compare(
+    files: Annotated[
+        list[Path], typer.Argument(help="Model files, or folders of them.", show_default=False)
+    ],
+    method: Annotated[str, Option("--method", "--methods", help="As in lp,howard.")] = "auto",
+    solver: Annotated[
+        str | None,
+        Option(
+            "--solver",
+            "--solvers",
+            help="As in highs,scip. Default: those of highs, scip, cbc and glpk that are installed.",
+        ),
+    ] = None,
+    time_limit: Annotated[float, Option(help="Seconds for each run.")] = 60,
+    gap: Annotated[float, Option(help="The relative gap that counts as optimal.")] = DEFAULT_GAP,
+    prune: Annotated[bool, Option(help="Let milp drop arcs that no optimum uses.")] = True,
+    csv: Annotated[Path | None, Option(help="Write every column to this CSV file.")] = None,
+) -> None:
+    """Run model files with several methods and solvers, and flag any disagreement."""
+    from milp_pricing.studies import comparison, comparison_text
+
+    if csv and not csv.parent.is_dir():  # better said before a long comparison than after it
+        raise InputError(f"cannot write {csv}: its folder does not exist")
+    frame = comparison.compare(
+        files,
+        methods=_names(method),
+        solvers=None if solver is None else _names(solver),
+        time_limit=time_limit,
+        gap=gap,
+        prune=prune,
+    )
+    print(comparison_text.text(frame), flush=True)
+    if csv:
+        write_csv(csv, frame.astype(object).where(frame.notna(), None).to_dict("list"))
+    raise typer.Exit(3 if frame["disagrees"].any() else 0 if frame["value"].notna().any() else 1)
+
+
+def study(
+    draws: Annotated[int, Option(help="Random markets for each row of Table 1.")] = 2000,
+    customers: Annotated[int, Option(help="Customers for each simulation.")] = 200_000,
+    seed: Annotated[int, Option(help="The same seed gives the same numbers.")] = 0,
+    workers: Annotated[int | None, Option(help="Processes. Default: one for each core.")] = None,
+) -> None:
+    """Recompute the paper's tables and findings, beside the published figures."""
+    from milp_pricing.studies import paper_text
+
+    for section in paper_text.sections(draws, customers, seed, workers):
+        print(section, end="\n\n", flush=True)
+
+
+def _names(text: str) -> list[str]:
+    return text.replace(",", " ").split()
