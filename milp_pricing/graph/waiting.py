@@ -5,6 +5,7 @@ A *worth* has the same shape, and is what one such customer will pay under some 
 Both the next mass and a phase's reward are affine in the mass. Money is per period, as in `Graph`.
 """
 
+import functools
 import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -79,25 +80,31 @@ class _Queue:
         kept[:] = worth.reshape(self.shape)[: len(kept)] @ self.carry[level].T
         return earlier.ravel()
 
-    def settled(self, cycle: Sequence[int]) -> tuple[Array, Array]:
-        """The mass and the worth between two laps of an endless cycle."""
-        rows, states = self.shape
-        phases = -(-rows // self.shift) if self.shift else len(cycle)
-        mass, worth, lap = np.zeros(rows * states), np.zeros(rows * states), np.eye(states)
-        for phase in range(phases):
+    def settled_mass(self, cycle: Sequence[int]) -> Array:
+        """The flat mass between two laps of an endless cycle."""
+        mass = np.zeros(self.fresh[0].size)
+        for phase in range(-self._reach(cycle), 0):
             checkpoint()
-            before, ahead = (
-                cycle[(phase - phases) % len(cycle)],
-                cycle[(phases - 1 - phase) % len(cycle)],
-            )
-            mass = self.after(mass, before)
-            worth = self.pays[ahead].ravel() + self.carried(worth, ahead)
-            if not self.shift:
-                lap = lap @ self.carry[before]
-        if self.shift:
-            return mass, worth
-        leaving = np.eye(states) - lap
-        return np.maximum(np.linalg.solve(leaving.T, mass), 0), np.linalg.solve(leaving, worth)
+            mass = self.after(mass, cycle[phase % len(cycle)])
+        return mass if self.shift else np.maximum(np.linalg.solve(self._loss(cycle).T, mass), 0)
+
+    def settled_worth(self, cycle: Sequence[int]) -> Array:
+        """The flat worth between two laps of an endless cycle."""
+        worth = np.zeros(self.fresh[0].size)
+        for phase in reversed(range(self._reach(cycle))):
+            checkpoint()
+            level = cycle[phase % len(cycle)]
+            worth = self.pays[level].ravel() + self.carried(worth, level)
+        return worth if self.shift else np.linalg.solve(self._loss(cycle), worth)
+
+    def _reach(self, cycle: Sequence[int]) -> int:
+        """The phases that use up every row, or one lap if the patience is endless."""
+        return -(-self.shape[0] // self.shift) if self.shift else len(cycle)
+
+    def _loss(self, cycle: Sequence[int]) -> Array:
+        """The identity, less the chances of waiting through a whole lap."""
+        lap = functools.reduce(np.matmul, (self.carry[level] for level in cycle))
+        return np.asarray(np.eye(len(lap)) - lap)
 
     def most(self, sign: int, rounding: float) -> Array:
         """A bound on `sign` times every worth, by letting prices follow each customer's valuation."""
@@ -207,17 +214,26 @@ class Waiting:
         """A worth after a phase at this level, as seen from before it, without that phase's pay."""
         return np.concatenate([queue.carried(worth[part], level) for queue, part in self._parts])
 
-    def around(self, cycle: Sequence[int]) -> tuple[Array, Array]:
-        """The mass and the worth just before each phase of an endless cycle."""
-        masses, worths = np.empty((2, len(cycle), self.cells))
-        for queue, part in self._parts:
-            masses[0, part], worths[0, part] = queue.settled(cycle)
-        for phase in range(1, len(cycle)):
+    def masses(self, cycle: Sequence[int]) -> Array:
+        """The mass just before each phase of an endless cycle."""
+        masses = [np.concatenate([queue.settled_mass(cycle) for queue, _ in self._parts])]
+        for level in cycle[:-1]:
             checkpoint()
-            masses[phase] = self.after(masses[phase - 1], cycle[phase - 1])
-            level = cycle[-phase]
-            worths[-phase] = self.pays[level] + self.carried(worths[1 - phase], level)
-        return masses, worths
+            masses.append(self.after(masses[-1], level))
+        return np.array(masses)
+
+    def worths(self, cycle: Sequence[int]) -> Array:
+        """The worth just before each phase of an endless cycle."""
+        worths = [np.concatenate([queue.settled_worth(cycle) for queue, _ in self._parts])]
+        for level in reversed(cycle):
+            checkpoint()
+            worths.append(self.pays[level] + self.carried(worths[-1], level))
+        return np.array(worths[:0:-1])
+
+    def value(self, cycle: Sequence[int]) -> float:
+        """A cycle's mean reward."""
+        rewards = self.rewards(self.masses(cycle), np.roll(cycle, 1))
+        return float(rewards[np.arange(len(cycle)), cycle].mean())
 
     def rewards(self, masses: Array, last: Array) -> Array:
         """`[n, k]` is a phase's profit at level k, from mass n after level `last[n]`, rounded up.
