@@ -21,18 +21,18 @@ class BoundingGraph:
     """On the closed walk that any price cycle settles into, the mean reward is at least its value.
 
     The node after a string of prices depends only on the last `depth.max()` of them. Size, rules
-    and season are ignored, and `waiting.obstacle` must be None. Growth keeps the numbers of nodes
-    and arcs, and raises `TooLargeError`, with the graph unchanged, if it would not fit in memory.
+    and season are ignored. Growth keeps the numbers of nodes and arcs, and raises `TooLargeError`,
+    with the graph unchanged, if it would not fit in memory.
 
     Attributes:
         depth: The length of each node's history. Node 0 is the empty one.
         slack: The most by which each arc overstates, shaped (nodes, levels).
     """
 
-    def __init__(self, problem: Problem, depth: int = 1) -> None:
+    def __init__(self, problem: Problem, waiting: Waiting, depth: int = 1) -> None:
         """Start with every history of up to `depth` phases."""
-        self._waiting = Waiting(problem)
-        self._levels = levels = self._waiting.levels
+        self._waiting = waiting
+        self._levels = levels = waiting.levels
         # No bounded customer sees further back than the memory.
         self._deepest = np.iinfo(np.int64).max if problem.unbounded else problem.memory
         self._masses = np.zeros((1, self._waiting.cells))
@@ -118,7 +118,7 @@ class BoundingGraph:
                 nodes = tails[part]
                 left = self._waiting.after(self._masses[nodes], level)
                 forgotten = left - self._masses[successor[nodes, level]]
-                credit, slack[nodes, level] = self._waiting.credit(forgotten)
+                credit, slack[nodes, level] = self._waiting.box.credit(forgotten)
                 reward[nodes, level] = earned[nodes, level] + credit
         self._successor, self._reward, self.slack = successor, reward, slack
 

@@ -49,7 +49,7 @@ class _Queue:
         pays: `[k]` is what each waiting customer pays during the phase.
         own: `[k]` is what the phase's own arrivals pay during it.
         limits: The least and the most that anyone pays.
-        excess: The most by which treating the patience as endless misstates a reward.
+        excess: `[k]` is the most by which treating the patience as endless understates a reward.
     """
 
     shift: int
@@ -58,7 +58,7 @@ class _Queue:
     pays: Array
     own: Array
     limits: tuple[float, float]
-    excess: float
+    excess: Array
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -107,7 +107,7 @@ class _Queue:
         return np.asarray(np.eye(len(lap)) - lap)
 
     def most(self, sign: int, rounding: float) -> Array:
-        """A bound on `sign` times every worth, by letting prices follow each customer's valuation."""
+        """A bound on `sign` times every worth, from prices that follow each valuation."""
         pays = sign * self.pays + rounding * np.abs(self.pays)
 
         def best(rows: slice, later: Array) -> Array:
@@ -129,14 +129,48 @@ class _Queue:
                 break
         return most.ravel()
 
+    def most_gain(self, sign: int, rounding: float) -> Array:
+        """A bound on `sign` times what more patience would add to every worth, shaped as rows."""
+        pays = sign * self.pays
+        gains = np.maximum.accumulate(pays[:, ::-1], axis=1)[:, ::-1] - pays
+        gains += 2 * rounding * np.abs(pays[:, -1:])
+        most = np.empty(self.shape)
+        # A customer whose patience has run out gains a whole worth.
+        whole = self.most(sign, rounding).reshape(self.shape).max(axis=0, initial=0)
+        for row in range(len(most)):
+            checkpoint()
+            later = most[row - self.shift] if 0 < self.shift <= row else whole
+            most[row] = (gains[:, row] + self.carry @ later).max(axis=0) * (1 + rounding)
+        return most
 
-def _queue(problem: Problem, segment: Segment) -> _Queue:
+
+@dataclass(frozen=True, eq=False)
+class Box:
+    """Under any future prices, a worth is within `radius` of `centre` in each coordinate."""
+
+    centre: Array
+    radius: Array
+
+    @classmethod
+    def between(cls, least: Array, most: Array, error: Array) -> "Box":
+        return cls((most + least) / 2, (most - least) / 2 + error)
+
+    def credit(self, difference: Array) -> tuple[Array, Array]:
+        """The most that each signed mass can bring, and the most by which it can bring less."""
+        doubt = np.abs(difference) @ self.radius
+        return difference @ self.centre + doubt, 2 * doubt
+
+
+def _queue(problem: Problem, segment: Segment, outlasted: float) -> _Queue:
     pace, arrivals = problem.pace, array(segment.arrivals)
     buys = affordable(problem.prices, segment.valuations or problem.prices)
     margins = array(array(problem.prices, True) - rational(problem.unit_cost)) / pace
     paid = np.append(margins[buys.any(axis=1)], 0)
-    outlasts = 0 if segment.unbounded else (1 - leaving_chance(segment)) ** segment.longest_wait
-    endless = outlasts <= _NEGLIGIBLE
+    leaving = leaving_chance(segment)
+    outlasts = 0 if segment.unbounded else (1 - leaving + _ROUNDOFF) ** segment.longest_wait
+    endless = outlasts <= outlasted
+    # Endless patience only adds buyers, which understates a phase only if it sells at a loss.
+    overdue = 2 * outlasts * arrivals.sum() * (pace + 1 / leaving) if endless else 0
     rows = 1 if endless else segment.longest_wait
     reserve(8 * buys.size * (8 * rows + 3 * len(arrivals)), "the waiting customers")
     step = array(segment.transitions) * ~buys[:, :, None]
@@ -161,7 +195,7 @@ def _queue(problem: Problem, segment: Segment) -> _Queue:
         pays=units * margins[:, None, None],
         own=own * margins,
         limits=(float(paid.min()), float(paid.max())),
-        excess=2 * outlasts * pace * float(arrivals.sum() * np.abs(paid).max()) if endless else 0,
+        excess=overdue * np.maximum(-margins, 0),
     )
 
 
@@ -173,12 +207,17 @@ class Waiting:
         pays: `[k]` is what each waiting customer pays during a phase at level k.
         own: `[k]` is what that phase's own arrivals pay during it.
         change_charge: The cost of a price change.
-        centre: Under any future prices, each customer's worth is within `radius` of this.
+        box: Holds every worth.
+        rounding: Bounds the relative error of a sum over a mass, or over one phase.
     """
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, outlasted: float = _NEGLIGIBLE) -> None:
+        """A patience that is `outlasted` with at most this chance, below 1, counts as endless.
+
+        That saves the ages, and overstates every cycle by what the overdue customers would pay.
+        """
         assert obstacle(problem) is None
-        queues = [_queue(problem, segment) for segment in problem.segments]
+        queues = [_queue(problem, segment, outlasted) for segment in problem.segments]
         ends = [0, *itertools.accumulate(queue.fresh[0].size for queue in queues)]
         self._parts = [
             (queue, slice(*span))
@@ -197,7 +236,7 @@ class Waiting:
         most = np.concatenate([queue.most(1, rounding) for queue in queues])
         least = -np.concatenate([queue.most(-1, rounding) for queue in queues])
         error = rounding * np.maximum(np.abs(most), np.abs(least))
-        self.centre, self.radius = (most + least) / 2, (most - least) / 2 + 2 * error
+        self.box, self.rounding = Box.between(least, most, 2 * error), rounding
         self._pays_above = self.pays + rounding * np.abs(self.pays)
         self._own_above = self.own + sum(rounding * np.abs(q.own) + q.excess for q in queues)
         for level in range(self.levels):
@@ -244,13 +283,28 @@ class Waiting:
         earned = masses @ self._pays_above.T + self._own_above
         return np.asarray(earned - self._charge_below * changes)
 
-    def credit(self, difference: Array) -> tuple[Array, Array]:
-        """The most that each signed mass can bring, and the most by which it can bring less."""
-        doubt = np.abs(difference) @ self.radius
-        return difference @ self.centre + doubt, 2 * doubt
+    def pooled(self, masses: Array) -> Array:
+        """Rows of masses, with each segment's most patient customers replaced by all of them."""
+        pooled = masses.copy()
+        for queue, part in self._parts:
+            by_age = masses[:, part].reshape(len(masses), *queue.shape)
+            pooled[:, part.stop - queue.shape[1] : part.stop] = by_age.sum(axis=1)
+        return pooled
 
-    def summaries(self, masses: Array) -> Array:
-        """Masses summed over ages, so that their L1 distance is at most half their credit's doubt."""
-        weighted = masses * self.radius
-        blocks = [weighted[:, part].reshape(len(masses), *q.shape) for q, part in self._parts]
-        return np.hstack([np.einsum("nri->ni", block) for block in blocks])
+    def pooled_box(self) -> Box:
+        """The box for `pooled` masses, in which differences of age alone nearly cancel.
+
+        Everyone is worth as much as the most patient, less what more patience would add.
+        """
+        boxes = []
+        for queue, part in self._parts:
+            centre = self.box.centre[part].reshape(queue.shape)[-1]
+            radius = self.box.radius[part].reshape(queue.shape)[-1]
+            least, most = -queue.most_gain(1, self.rounding), queue.most_gain(-1, self.rounding)
+            least[-1], most[-1] = centre - radius, centre + radius
+            error = 8 * self.rounding * np.maximum(np.abs(least), np.abs(most)).max(axis=0)
+            boxes.append(Box.between(least, most, error))
+        return Box(
+            np.concatenate([box.centre.ravel() for box in boxes]),
+            np.concatenate([box.radius.ravel() for box in boxes]),
+        )

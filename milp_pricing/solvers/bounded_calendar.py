@@ -12,6 +12,7 @@ import numpy as np
 
 from milp_pricing.graph.bounding import BoundingGraph
 from milp_pricing.graph.layers import Layers
+from milp_pricing.graph.waiting import Waiting
 from milp_pricing.problem.budget import MEMORY_LIMIT, Stopped, memory_limit
 from milp_pricing.problem.errors import TooLargeError
 from milp_pricing.problem.rules import Rule
@@ -43,7 +44,7 @@ def _solve_size(search: Search, size: int, report: Report) -> None:
         return
     depth = max(1, int(math.log(FIRST_NODES, max(2, len(problem.prices)))))
     depth = depth if problem.unbounded else min(depth, problem.memory)
-    bounding, bound, multipliers = BoundingGraph(problem, depth), math.inf, None
+    bounding, bound, multipliers = BoundingGraph(problem, Waiting(problem), depth), math.inf, None
 
     def tighten(found: float) -> None:
         nonlocal bound

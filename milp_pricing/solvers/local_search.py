@@ -10,15 +10,16 @@ from milp_pricing.problem.policy import Policy, rotations
 
 Cycle: TypeAlias = tuple[int, ...]
 
-_TRIED = 12  # splices valued exactly at each step
+_TRIED = 6  # splices valued exactly at each step
+_TIE = 1e-12  # a smaller relative gain may be rounding, and would only lengthen the cycle
 _MOST_CELLS = 2**22  # in the tables that rank the splices of one cycle
 
 
 class LocalSearch:
-    """Climbs from any cycle, and remembers where it has been. Its values only guide the search."""
+    """Climbs from any cycle, and remembers the `best`. Its values only guide the search."""
 
-    def __init__(self, waiting: Waiting) -> None:
-        self._waiting = waiting
+    def __init__(self, waiting: Waiting, start: Cycle) -> None:
+        self._waiting, self.best = waiting, _standard(start)
         self._values: dict[Cycle, float] = {}
         self._visited: set[Cycle] = set()
 
@@ -28,13 +29,21 @@ class LocalSearch:
             self._values[cycle] = self._waiting.value(cycle)
         return self._values[cycle]
 
-    def climb(self, cycle: Cycle) -> Cycle:
-        """Improve a cycle up to a local optimum, or until it joins an earlier climb."""
+    def improve(self, cycle: Cycle) -> Cycle:
+        """Splice a new cycle once, and again for as long as that gives the best cycle yet."""
         cycle = _standard(cycle)
         while cycle not in self._visited:
             self._visited.add(cycle)
-            cycle = _standard(max([cycle, *self._splices(cycle)], key=self.value))
+            for spliced in map(_standard, self._splices(cycle)):
+                cycle = spliced if self._beats(spliced, cycle) else cycle
+            if not self._beats(cycle, self.best):
+                break
+            self.best = cycle
         return cycle
+
+    def _beats(self, cycle: Cycle, other: Cycle) -> bool:
+        value = self.value(other)
+        return self.value(cycle) > value + _TIE * abs(value)
 
     def _splices(self, cycle: Cycle) -> list[Cycle]:
         """The most promising ways to leave the cycle, set one price, and rejoin it anywhere.
