@@ -3,6 +3,8 @@
 import dataclasses
 from fractions import Fraction
 
+import numpy as np
+import pyomo.environ as pyo
 import pytest
 from hypothesis import strategies as st
 
@@ -88,3 +90,15 @@ def assert_agrees(result, reference):
 
 def enumerated(problem):
     return mp.solve(problem, method="reference", exact=problem.discount_rate is None)
+
+
+def market_split(model):
+    """Cornuéjols and Dawande's hard equations, whose misses count against the value."""
+    weights = np.random.default_rng(0).integers(0, 100, (5, 40)).tolist()
+    model.pick = pyo.Var(range(40), within=pyo.Binary)
+    model.miss = pyo.Var(range(5), within=pyo.NonNegativeReals)
+    model.split = pyo.ConstraintList()
+    for row, miss in zip(weights, model.miss.values(), strict=True):
+        picked = sum(weight * x for weight, x in zip(row, model.pick.values(), strict=True))
+        model.split.add(picked + miss == sum(row) // 2)
+    model.objective.set_value(model.value - sum(model.miss.values()))

@@ -11,7 +11,7 @@ import pytest
 
 import milp_pricing as mp
 from milp_pricing.solvers.backend import solver_version
-from tests.constraints import assert_agrees, enumerated
+from tests.constraints import assert_agrees, enumerated, market_split
 from tests.support import EXPECTED, case
 
 
@@ -90,18 +90,6 @@ def test_a_loose_gap_still_has_a_true_bound(solver):
     assert result.gap <= 0.02
 
 
-def market_split(model):
-    """Cornuéjols and Dawande's hard equations, whose misses count against the value."""
-    weights = np.random.default_rng(0).integers(0, 100, (5, 40)).tolist()
-    model.pick = pyo.Var(range(40), within=pyo.Binary)
-    model.miss = pyo.Var(range(5), within=pyo.NonNegativeReals)
-    model.split = pyo.ConstraintList()
-    for row, miss in zip(weights, model.miss.values(), strict=True):
-        picked = sum(weight * x for weight, x in zip(row, model.pick.values(), strict=True))
-        model.split.add(picked + miss == sum(row) // 2)
-    model.objective.set_value(model.value - sum(model.miss.values()))
-
-
 def test_a_time_limit_keeps_the_incumbent_and_a_true_bound(solver):
     problem = case("shop-pace-2", size=3)
     model = mp.build(problem, "calendar")
@@ -174,5 +162,5 @@ def test_an_unbounded_objective_is_refused(solver):
     model = mp.build(case("shop-pace-2", size=2), "calendar")
     model.free = pyo.Var()
     model.objective.set_value(model.value + model.free)
-    with pytest.raises(mp.PricingError, match="(?i)unbounded"):
+    with pytest.raises(mp.PricingError, match=r"(?i)unbounded"):
         mp.solve(model, solver=solver)

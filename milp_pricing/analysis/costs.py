@@ -68,12 +68,13 @@ def _comparison(base: Result, without: Result) -> dict[str, Any]:
     elif without.value is not None and base.value is not None:
         # A policy that obeys every rule still counts once one is dropped.
         regained = max(without.value, base.value) - base.value
-        tolerance = 0 if base.options.exact else max(base.options.gap, 1e-12) * abs(base.value)
+        scale = 0 if base.options.exact else abs(float(base.value))
+        tolerance = max(base.options.gap, 1e-12) * scale
         if base.bound is not None and regained > tolerance and without.value > base.bound:
             binds = True
         elif without.bound is not None and without.bound - base.value <= tolerance:
             binds = False
-        if not base.options.exact and regained <= 1e-13 * abs(base.value):
+        if not base.options.exact and regained <= 1e-13 * scale:
             regained = 0.0  # two tied policies, added up in different orders
     return {
         "status": str(without.status),

@@ -97,9 +97,10 @@ def _best_without(
         raise UnsupportedError("an exact ranking needs a size")
     table = graph.reward.reshape((graph.levels,) * (graph.memory + 1)).copy()
     table.flat[list(forbidden)] = -np.inf
-    method = "auto" if options.get("method") in ("refine", "constant") else options.get("method")
+    if options.get("method") in ("refine", "constant"):  # these need customers
+        options = {**options, "method": "auto"}
     rest = Problem(RewardTable(problem.prices, table), pace=problem.pace, simple=True)
-    result = solve(rest, **options | {"method": method or "auto"})
+    result = solve(rest, **options)
     if not result.cycle:
         return result
     evaluation = evaluate(problem, result.cycle)

@@ -5,13 +5,13 @@ from typing import Annotated, Any
 
 import typer
 
-from milp_pricing import plot as plots
 from milp_pricing import solve as solve_problem
 from milp_pricing.analysis.check import check as check_result
 from milp_pricing.analysis.costs import costs_beside
 from milp_pricing.analysis.ranking import best_policies
 from milp_pricing.cli.shared import Csv, File, Json, print_json, table_text
 from milp_pricing.files import load, write_csv
+from milp_pricing.plot.policies import image_format, save_calendar
 from milp_pricing.problem.errors import InputError
 from milp_pricing.problem.options import DEFAULT_GAP, METHODS
 from milp_pricing.problem.report import cycle_text, figure
@@ -43,6 +43,8 @@ def solve(
     for path in filter(None, (csv, plot)):
         if not path.parent.is_dir():  # better said before a long solve than after it
             raise InputError(f"cannot write {path}: its folder does not exist")
+    if plot:
+        image_format(plot)
     options: dict[str, Any] = {
         "method": method,
         "solver": solver,
@@ -72,15 +74,17 @@ def solve(
         rows = costs_beside(result, options)
         show("rule_costs", rows, _costs_text(rows))
     report = check_result(result) if check else None
-    if report:
+    if report is not None:
         show("check", report.to_dict(), report)
     if json:
         print_json(result.to_dict() | extras)
     if csv and result.evaluation:
         write_csv(csv, result.evaluation.columns())
     if plot and result.cycle:
-        plots.save_calendar(result, plot)
-    raise typer.Exit(3 if report and not report.passed else 0 if result.cycle else 1)
+        save_calendar(result, plot)
+    if report is not None and not report.passed:
+        raise typer.Exit(3)
+    raise typer.Exit(0 if result.cycle else 1)
 
 
 def _ranking_text(ranking: list[Result]) -> str:

@@ -22,7 +22,7 @@ def export(
         str | None, typer.Option(help="lp, cycle or calendar. Default: the first that fits.")
     ] = None,
 ) -> None:
-    """Write the whole model as an LP or MPS file, the same on every run."""
+    """Write the whole model as an LP or MPS file."""
     kind = output.suffix.lower().lstrip(".")
     if kind not in ("lp", "mps"):
         raise InputError(f"cannot write {output}: its name must end in .lp or .mps")

@@ -1,4 +1,4 @@
-"""The calendar MILP: a price for each of n phases, and a unit of flow through n copies of the graph.
+"""The calendar MILP: a price for each of n phases, and a unit flow through n copies of the graph.
 
     maximise    Σ_t Σ_a reward[t, a] · flow[t, a]
     subject to  Σ_k choose[t, k] = 1                                      for each phase t

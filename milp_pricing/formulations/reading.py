@@ -30,7 +30,7 @@ def read_mixture(model: Model, values: Values = loaded) -> list[tuple[float, Pol
 
 
 def setting(model: Model, policy: Policy) -> list[tuple[Any, float]]:
-    """The values of `choose`, or else of `flow` and `start`, under which the model is this policy."""
+    """The values of `choose`, or else of `flow` and `start`, that make the model this policy."""
     if model.origin.formulation == "calendar":
         return [(x, float(policy.cycle[t - 1] == k - 1)) for (t, k), x in model.choose.items()]
     memory, length = model.problem.memory, len(policy.prefix + policy.cycle)
@@ -46,7 +46,7 @@ def setting(model: Model, policy: Policy) -> list[tuple[Any, float]]:
 
 
 def subtours(model: Model, values: Values) -> list[list[Any]]:
-    """If a model without connectivity rows holds several cycles: the flows among each one's nodes."""
+    """If a model without connectivity holds several cycles: the flows among each one's nodes."""
     if model.origin.formulation != "cycle" or hasattr(model, "connected"):
         return []
     following = {arc[:-1]: arc[1:] for arc, x in model.flow.items() if _whole(x, values)}
@@ -76,7 +76,7 @@ def _calendar(model: Model, values: Values) -> Policy:
 
 def _tour(model: Model, values: Values) -> Policy:
     """Hierholzer's walk through an integer circulation. Every such walk has the same value."""
-    unused = defaultdict(list)
+    unused: dict[Name, list[Name]] = defaultdict(list)
     for arc, x in model.flow.items():
         unused[arc[:-1]] += [arc] * _whole(x, values)
     arcs = [arc for leaving in unused.values() for arc in leaving]

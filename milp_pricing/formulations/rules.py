@@ -17,7 +17,7 @@ from milp_pricing.problem.problem import Problem, levels_of
 
 
 def add_rules(model: Model) -> None:
-    """Add each built-in rule as a list of rows named like `rule_1_count`, and call each function."""
+    """Add each built-in rule as rows named like `rule_1_count`, and call each function."""
     for index, rule in enumerate(model.problem.rules):
         known = set(model.component_map())
         if isinstance(rule, rules.Rule):

@@ -54,7 +54,7 @@ class Layers:
         trail = [arcs]
         while len(trail) < (length or self.depth + 1):
             trail.append(entry[trail[-1] // levels])
-        return np.column_stack(trail[::-1]) % levels
+        return np.asarray(np.column_stack(trail[::-1]) % levels)
 
     def reward(self, layer: int) -> Array:
         """What each arc of a layer adds to the calendar's value."""

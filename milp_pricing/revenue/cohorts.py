@@ -42,21 +42,21 @@ def _by_phase(segment: Segment, prices: Vector, pace: int, exact: bool) -> Cohor
     """Patient customers never look ahead, so a whole phase is one step, however long it is."""
     patience = segment.longest_wait
     buys = affordable(prices, segment.valuations or prices)
-    step = array(segment.transitions, exact)[None] * ~buys[:, :, None]
+    step = np.where(buys[:, :, None], 0, array(segment.transitions, exact))
     span = min(pace, patience + 1)
     # At level k for s periods: what is left of one period's arrivals, and who then buys.
     left = np.zeros((len(prices), span + 1, buys.shape[1]), dtype=step.dtype)
     buys_after = np.zeros_like(left)
     left[:, 0], buys_after[:, 0] = array(segment.arrivals, exact), buys.astype(int)
+    forward, backward, every = _multiplier(step), _multiplier(step.mT), slice(None)
     for period in range(span):
         checkpoint()
-        left[:, period + 1] = (left[:, period, None, :] @ step)[:, 0]
-        buys_after[:, period + 1] = (step @ buys_after[:, period, :, None])[:, :, 0]
+        left[:, period + 1] = forward(left[:, period, None], every)[:, 0]
+        buys_after[:, period + 1] = backward(buys_after[:, period, None], every)[:, 0]
     own_phase = np.cumsum((left[:, :span] * buys[:, None, :]).sum(axis=2), axis=1)
     own_phase = own_phase[:, np.minimum(np.arange(pace), span - 1)]
-    whole_phase = np.array(
-        [np.linalg.matrix_power(q, pace if patience > pace else 1) for q in step]
-    )
+    power = pace if patience > pace else 1
+    whole_phase = _multiplier(np.array([np.linalg.matrix_power(q, power) for q in step]))
 
     def sales(windows: Array) -> Array:
         units = np.zeros((*windows.shape, pace), dtype=step.dtype)
@@ -72,10 +72,25 @@ def _by_phase(segment: Segment, prices: Vector, pace: int, exact: bool) -> Cohor
                 sold = waiting[:, present] * buys_after[levels, :periods]
                 units[part, phase, :periods] = sold.sum(axis=2)
                 if remaining > pace:
-                    waiting = waiting @ whole_phase[levels]
+                    waiting = whole_phase(waiting, levels)
         return units
 
     return sales
+
+
+def _multiplier(matrices: Array) -> Callable[[Array, Array | slice], Array]:
+    """The function `rows @ matrices[levels]`. Fractions are slow, so there it skips the zeros."""
+    if matrices.dtype != object:
+        return lambda rows, levels: rows @ matrices[levels]
+    entries = np.argwhere(matrices.astype(bool).any(axis=0))
+
+    def times(rows: Array, levels: Array | slice) -> Array:
+        product = np.zeros(rows.shape, dtype=object)
+        for source, target in entries:
+            product[..., target] += rows[..., source] * matrices[levels, source, target, None]
+        return product
+
+    return times
 
 
 def _by_customer(

@@ -46,7 +46,7 @@ def read_prices(problem: Problem, cycle: Sequence[Any], prefix: Sequence[Any] = 
     size = next((size for size in problem.sizes if size % len(levels) == 0), len(levels))
     if problem.season and size != len(problem.season):
         raise InputError(
-            f"cycle has {len(levels)} phases, which do not divide the season's {len(problem.season)}"
+            f"cycle has {len(levels)} phases, which do not divide the season's {problem.sizes[0]}"
         )
     return Policy(levels * (size // len(levels)), opening)
 

@@ -129,7 +129,7 @@ def _read_shadow_prices(search: Search, model: Model, program: Program, answer: 
         }
     elif len(own) and answer.finished:
         search.findings.notes.append(
-            "There are no shadow prices: the model has integer variables, or the solver gives no duals."
+            "There are no shadow prices: some variable is integer, or the solver gives no duals."
         )
 
 

@@ -234,8 +234,9 @@ def _run_legacy(name: str, solver: Any, model: Model, program: Program, request:
         bound += gap / (1 - min(gap, 0.5)) * abs(bound)
     else:
         reported = results.problem.lower_bound if integer and name != "glpk" else None
-        usable = isinstance(reported, int | float) and abs(reported) < 1e19
-        bound = -reported + 1e-6 * abs(reported) if usable else math.inf  # read from a printed log
+        bound = math.inf
+        if isinstance(reported, int | float) and abs(reported) < 1e19:
+            bound = -reported + 1e-6 * abs(reported)  # read from a printed log
     duals = _duals(model, program, model.dual) if finished and not integer and model.dual else None
     stopped = TIME_LIMIT if out_of_time and not finished else None
     return Answer(x=x, bound=bound, finished=finished, duals=duals, stopped=stopped)

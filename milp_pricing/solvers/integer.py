@@ -45,12 +45,13 @@ def solve_integer_model(
     A calendar may break a rule by less than the solver's tolerance, or earn less than the model
     says because the graph only bounds it. It is then cut off, and the model is solved again.
     """
-    program = program or compiled(search, model)
+    program = uncut = program or compiled(search, model)
 
     def take(answer: Answer) -> None:
-        is_policy = answer.x is not None and not subtours(model, program.values(answer.x))
-        if is_policy and offer_solution(search, model, program, answer.x) and loads:
-            program.load(answer.x)
+        if (x := answer.x) is not None and not subtours(model, uncut.values(x)):
+            is_best = offer_solution(search, model, uncut, x)
+            if is_best and loads:
+                uncut.load(x)
         report(max(answer.bound, float(search.score)))
 
     while True:
@@ -108,7 +109,7 @@ def solve_scaled(
 def offer_solution(
     search: Search, model: Model, program: Program, x: Array, policy: Policy | None = None
 ) -> bool:
-    """Offer the policy in a solution that meets the model's rows. Says whether it is now the best."""
+    """Offer the policy in a solution that meets the rows. Says whether it is now the best."""
     policy = policy or read_mixture(model, program.values(x))[0][1]
     score = float(program.cost @ x) + program.offset if search.sense else None
     before = search.score

@@ -1,8 +1,8 @@
 """A bound on a calendar from pricing its rules, and what each arc loses against that bound.
 
-With a multiplier on each row of the rules, the best calendar is at most the best closed walk through
-the layers, which policy iteration finds. Column generation over those walks finds good multipliers.
-Any multipliers give a valid bound, so the search for them may stop when it likes.
+With a multiplier on each row of the rules, the best calendar is at most the best closed walk
+through the layers, which policy iteration finds. Column generation over those walks finds good
+multipliers. Any multipliers give a valid bound, so the search for them may stop when it likes.
 """
 
 import dataclasses
@@ -37,7 +37,7 @@ _ROUNDING = 1e-10
 
 @dataclass(frozen=True, eq=False)
 class Relaxation:
-    """No calendar scores above `bound`, or above `bound − losses[t, a]` if it takes arc a in layer t."""
+    """No calendar scores above `bound`, less `losses[t, a]` if it takes arc a in layer t."""
 
     bound: float
     losses: Array

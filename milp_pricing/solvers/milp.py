@@ -54,7 +54,7 @@ def _prepare(search: Search) -> tuple[list[int], Callable[[int, "Report"], None]
         room = min(memory_limit(), _EASY_BYTES) if search.options.prune else math.inf
         if problem.unbounded or arc_count(problem) * formulation.bytes_per_arc(search) > room:
             return bounded_calendar.prepare(search)
-    return formulation.prepare(search)
+    return sized_cycle.prepare(search) if plain else sized_calendar.prepare(search)
 
 
 def takes_bounding_graph(problem: Problem, options: Options) -> bool:

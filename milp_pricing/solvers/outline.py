@@ -17,6 +17,8 @@ from milp_pricing.solvers.program import Program
 from milp_pricing.solvers.search import Search
 
 _IMPLIED_BY_A_WALK = ("one_price", "move_to", "move_from")
+_ONLY_WITH_FLOWS = {"flow", "arcs", "arc_prices", "phase_arcs", "phase_nodes"}
+_ONLY_WITH_FLOWS |= {"balance", "follows_choice", "simple"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,8 +112,3 @@ def outline_without_graph(search: Search, problem: Problem, size: int) -> Outlin
             "graph, which is too large here; shorten or truncate the patience, or slow the pace"
         )
     return outline
-
-
-_ONLY_WITH_FLOWS = (
-    "flow", "arcs", "arc_prices", "phase_arcs", "phase_nodes", "balance", "follows_choice", "simple",
-)  # fmt: skip

@@ -78,7 +78,7 @@ def _with_room_for_the_tail(problem: Problem, truncated: Problem) -> Problem:
 
 
 def run_on_blocks(search: Search, run: Run) -> None:
-    """Solve a table of blocks as the paper does, with each block as one price of a longer ladder."""
+    """Solve a table of blocks as the paper does, with each block as a price of a longer ladder."""
     problem = search.problem
     levels, block = len(problem.prices), problem.block
     if levels**block > limits.MAX_PRICES:

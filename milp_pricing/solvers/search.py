@@ -84,7 +84,7 @@ class Search:
             return math.inf
         if self.bound <= self.score:
             return 0.0
-        return float((self.bound - self.score) / abs(self.score)) if self.score else math.inf
+        return abs(float((self.bound - self.score) / self.score)) if self.score else math.inf
 
     @property
     def closed(self) -> bool:
