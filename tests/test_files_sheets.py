@@ -222,6 +222,9 @@ def test_the_rest_of_the_sheet_settles_a_doubt(read, content, expected):
         ("t1,t0\n25,30\n55,20", "cell B1 and cell A1 are labels out of order"),
         ("t0,t1\n25,30,5\n55,20,9", "cell C2.*no heading"),
         ("ann,25\nbob,30\nTotal,55", "cell A3 is 'Total'"),
+        ("customer,age 0,age 1,age 2", "cell D1.*no cell holds a number"),
+        ("path 1\npath 2", "cell A2.*no cell holds a number"),
+        ("25,30,ann\n35,40,bob", "cell C1 is 'ann'.*labels go on the left"),
     ],
 )
 def test_doubtful_paths_are_refused(read, content, message):

@@ -114,7 +114,7 @@ def test_bad_toml(tmp_path, before, after, message):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("", "not valid JSON"),
+        ("", "is empty"),
         ("[1]", "must hold keys and values"),
         ('{"prices": [1], "prices": [2]}', "the key 'prices' is given twice"),
         ('{"prices": [NaN]}', "prices[0] is nan, but must be finite"),

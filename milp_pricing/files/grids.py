@@ -69,6 +69,7 @@ def _delimiter(sample: str) -> str:
         counts = [
             (sum(map(str.isdigit, text)), len(row) > 1)
             for row in _reader(sample, delimiter)
+            if delimiter != " " or not _only_labels(row)
             for text in row
             if readings(text.strip())
         ]
@@ -83,6 +84,13 @@ def _delimiter(sample: str) -> str:
     if splitting == [" "] and scores[" "][0] >= digits(",")[0]:
         return " "
     return max((mark for mark in splitting if mark != " "), key=scores.__getitem__, default=",")
+
+
+def _only_labels(pieces: list[str]) -> bool:
+    """Whether cutting at spaces found its numbers inside labels: "week 1", or "id,age 0,age 1"."""
+    words = [piece for piece in pieces if piece and not readings(piece)]
+    numbers = sum(map(bool, pieces)) - len(words)
+    return bool(words) and (numbers < 2 or any(re.search(r"[\t;|,]", word) for word in words))
 
 
 def xlsx_rows(content: bytes, sheet: str | None, allowance: Allowance) -> list[Row]:

@@ -76,7 +76,8 @@ def numbers_in(row: Row, margin: int, width: int) -> list[Number]:
     numbers = []
     for cell in itertools.islice(itertools.chain(row, padding), margin, margin + width):
         if cell.number is None:
-            raise cell.fault("but must be a number" + ("" if cell.text else "; type 0 for zero"))
+            hint = "; labels go on the left" if cell == row[-1] and is_word(cell) else ""
+            raise cell.fault("but must be a number" + (hint if cell.text else "; type 0 for zero"))
         numbers.append(cell.number)
     return numbers
 

@@ -34,6 +34,8 @@ def load(path: PathLike) -> Problem:
         if file.suffix.lower() in (".csv", ".xlsx"):
             raise InputError("a model is a TOML or JSON file, which may name a sheet for a matrix")
         text, encoding = decode(read_bytes(file, limits.MAX_FILE_BYTES))
+        if not text.strip():
+            raise InputError("is empty")
         is_json = file.suffix.lower() == ".json" or text.lstrip().startswith("{")
         document = parse_json(text, _decimal) if is_json else _parse_toml(text)
         if isinstance(document, dict) and {"status", "problem"} <= document.keys():
