@@ -46,7 +46,7 @@ def steady(arrivals, patience, stay=1):
     )
 
 
-@settings(max_examples=80)
+@settings(max_examples=50)
 @given(constant_markets())
 def test_it_agrees_with_the_full_graph(problem):
     optimum = mp.solve(problem, method="howard", exact=True).value

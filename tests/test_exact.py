@@ -90,7 +90,7 @@ def test_example_2_rises_through_all_prices_but_one(levels, method):
     assert rounded.bound - rounded.value <= 1e-9
 
 
-@pytest.mark.parametrize("levels", [5, 12, 35])
+@pytest.mark.parametrize("levels", [5, 12, pytest.param(35, marks=pytest.mark.slow)])
 def test_example_2_has_the_value_that_the_paper_claims(levels):
     problem, epsilon = mp.paper.example_2(levels), Fraction(1, 200 * levels)
     unit = (1 - epsilon) * Fraction(10, 11) * epsilon ** (levels - 1)
@@ -134,6 +134,7 @@ def test_the_certificate_holds_exactly():
     assert isinstance(result.value, Fraction)
 
 
+@pytest.mark.slow
 @given(calendars())
 def test_branch_and_bound_agrees_with_trying_every_calendar(problem):
     assert finished(problem).score == best_of_all_calendars(problem)
@@ -151,6 +152,7 @@ def test_the_screen_passes_every_start_of_a_sound_calendar(problem):
     assert passed.tolist() == sound
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", SIZED)
 def test_known_calendars_from_a_cold_start(name):
     expected = EXPECTED[name].get("value") or -math.inf

@@ -49,6 +49,7 @@ def test_rewards_are_those_of_each_window(problem, rate):
     assert_rewards_right(problem, full_graph(problem).reward)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("behaviour", ["patient", "lowest-price", "expected-surplus"])
 @given(data=st.data(), rate=RATES, lanes=st.sampled_from([1, 2, 5, 256]))
 def test_compiled_rewards_are_the_same(behaviour, data, rate, lanes):
@@ -69,6 +70,7 @@ def test_rewards_do_not_depend_on_how_the_work_is_split(problem, rate):
         np.testing.assert_allclose(full_graph(problem).reward, whole, rtol=1e-13, atol=1e-12)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("nudge", "earned"), [(-1, 2), (0, 2), (1, Fraction(1, 2))])
 def test_compiled_near_ties_are_decided_in_rationals(nudge, earned):
     # At price 2 the surplus is 1, against a believed half chance of 2 at price 1.
@@ -84,6 +86,7 @@ def test_compiled_near_ties_are_decided_in_rationals(nudge, earned):
     assert compiled_reward(problem)[1, 0] == earned
 
 
+@pytest.mark.slow
 def test_compiled_exact_ties_buy_without_rationals():
     problem = one_segment(
         [1, 2, 3],
@@ -97,6 +100,7 @@ def test_compiled_exact_ties_buy_without_rationals():
     assert_rewards_right(problem, reward)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("top", [3, 2 + Fraction(1, 10**90), 2 + Fraction(1, 10**400)])
 def test_the_faintest_hope_beats_no_surplus(top):
     faint = Fraction(1, 10**130)
@@ -124,6 +128,7 @@ def test_long_phases(pace, patience):
     np.testing.assert_allclose(full_graph(problem).reward.ravel(), expected, rtol=1e-12)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("behaviour", ["patient", "lowest-price", "expected-surplus"])
 def test_one_price(behaviour):
     problem = one_segment([2], arrivals=[3], transitions=[[0.5]], patience=70, behaviour=behaviour)
@@ -131,7 +136,9 @@ def test_one_price(behaviour):
 
 
 @pytest.mark.parametrize("rate", [None, 0.1])
-@pytest.mark.parametrize("table", [[1, "1/3"], [[1.5, "-inf"], [2, -3]], np.eye(4).reshape([2] * 4)])
+@pytest.mark.parametrize(
+    "table", [[1, "1/3"], [[1.5, "-inf"], [2, -3]], np.eye(4).reshape([2] * 4)]
+)
 def test_a_table_with_costs(table, rate):
     problem = mp.Problem(mp.RewardTable([1, 2], table), pace=2, change_cost=1, discount_rate=rate)
     assert_rewards_right(problem, full_graph(problem).reward)
@@ -162,6 +169,7 @@ def test_parallel_work_keeps_its_order_and_can_be_stopped():
     assert len(done) < 50
 
 
+@pytest.mark.slow
 def test_kernels_run_without_a_writable_cache(tmp_path):
     # A file where each directory should be stops even the superuser.
     (tmp_path / "__pycache__").touch()
@@ -169,5 +177,7 @@ def test_kernels_run_without_a_writable_cache(tmp_path):
     blocked = str(tmp_path / "__pycache__" / "cache")
     places = dict.fromkeys(["NUMBA_CACHE_DIR", "XDG_CACHE_HOME", "HOME"], blocked)
     code = "import kernel, milp_pricing.graph.compiled as c; print(c.compiled(kernel.double)(21))"
-    output = subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path, env=os.environ | places)
+    output = subprocess.check_output(
+        [sys.executable, "-c", code], cwd=tmp_path, env=os.environ | places
+    )
     assert output.strip() == b"42"

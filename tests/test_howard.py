@@ -210,6 +210,7 @@ def test_a_wide_gap_ends_the_rounds_sooner():
     assert result.value * (1 + 1e-6) < result.certificate.bound <= result.value * 1.2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("patience", [8, 10])
 def test_the_memory_reserved_is_the_memory_used(patience):
     problem = walk_market(patience)

@@ -15,6 +15,7 @@ from milp_pricing.problem.policy import is_simple
 from tests.support import EXPECTED, case, chains, problems
 
 PATIENT = problems(behaviours=["patient"])
+SHORT_WAITS = st.integers(1, 5)
 
 
 def cycles(prices, longest):
@@ -40,7 +41,7 @@ def with_segment(problem, **changes):
 
 
 @st.composite
-def lively(draw, most_prices=3, patience=st.integers(1, 5)):
+def lively(draw, most_prices=3, patience=SHORT_WAITS):
     """Markets whose fixed prices earn much alike, so that cycles often win."""
     levels = draw(st.integers(2, most_prices))
     prices = [10, 14, 20][:levels]
@@ -146,6 +147,7 @@ def test_a_bad_phase_is_named(price, waiting, fault):
         mp.paper.revenue_pair(case("shop"), price, 2, waiting)
 
 
+@pytest.mark.slow
 @settings(max_examples=30)
 @given(lively(2) | problems(most_prices=2, most_memory=3), st.integers(1, 4))
 def test_the_best_policy_whose_prices_last(problem, periods):
@@ -215,7 +217,7 @@ def test_the_epsilon_bound(chain, epsilon, low):
     problem = mp.Problem(mp.Market([1, 2], [segment]))
     cut, form = mp.truncate(problem, epsilon), mp.paper.two_prices(problem)
     optimum, result = form.value(form.best_wait), mp.solve(cut)
-    # The paper allows v_K ε / ν. Only a share ε of the customers outlasts the cut, so v_K ε will do.
+    # The paper allows v_K ε / ν. Only a share ε of customers outlasts the cut, so v_K ε will do.
     assert result.value - 1e-12 <= optimum <= result.value + 2 * epsilon
     assert optimum <= mp.evaluate(problem, result.cycle).value + 2 * epsilon
     assert optimum <= mp.solve(problem, epsilon=epsilon).bound

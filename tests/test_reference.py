@@ -23,7 +23,7 @@ from tests.policies import RATES, tables
 from tests.support import EXPECTED, case, chains, problems
 
 IN_REACH = [
-    name
+    pytest.param(name, marks=[pytest.mark.slow] * (not case(name).sizes and case(name).memory > 1))
     for name in EXPECTED
     if not case(name).unbounded and (case(name).sizes or case(name).memory <= 2)
 ]

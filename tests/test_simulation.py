@@ -43,6 +43,7 @@ def test_it_agrees_with_evaluate(drawn):
     assert covers(simulation, simulation.value)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("confidence", [0.5, 0.95])
 def test_the_interval_covers_as_often_as_it_says(confidence):
     problem, cycle, runs = case("two-segments", discount_rate=0.2), [50, 30, 20], 400

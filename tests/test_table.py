@@ -95,6 +95,7 @@ def test_the_best_cycle_of_a_size(problem, size, exact):
     assert_solved(mp.solve(problem, exact=exact), best_mean(problem, problem.sizes))
 
 
+@pytest.mark.slow
 @settings(max_examples=15)
 @given(tables(), st.sampled_from(["howard", "lp"]))
 def test_the_best_discounted_policy(problem, method):

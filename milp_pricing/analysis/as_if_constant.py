@@ -57,7 +57,7 @@ class ConstantValuationLoss:
         lost = float(self.optimum.value - evaluation.value)
         if not self.optimum.value:
             return math.copysign(math.inf, lost) if lost else 0.0
-        return lost / abs(self.optimum.value)
+        return lost / abs(float(self.optimum.value))
 
 
 def constant_valuation_loss(

@@ -110,7 +110,7 @@ class Claims:
         faults = []
         stated = None if result.gap is None else Fraction(result.gap) * abs(Fraction(score))
         agrees = stated is not None and abs(stated - distance) <= noise + distance / 10**9
-        if not agrees and abs(score) > noise:  # relative to 0, a gap means nothing
+        if not agrees and abs(Fraction(score)) > noise:  # relative to 0, a gap means nothing
             faults.append(
                 f"its gap of {result.gap} is not that of its {result.bound_for} and bound"
             )

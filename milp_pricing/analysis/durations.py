@@ -26,7 +26,7 @@ from milp_pricing.solvers.search import Search
 
 @dataclass(frozen=True)
 class Schedule:
-    """A cycle as `runs` of (price, periods), its `value`, and a `bound` on all that were allowed."""
+    """A cycle as `runs` of (price, periods), its `value`, and a `bound` on all allowed cycles."""
 
     runs: tuple[tuple[Number, int], ...]
     value: float
@@ -88,8 +88,8 @@ def _check(problem: Problem, what: str) -> None:
 
 def _largest_cost(problem: Problem) -> float:
     """A bound on what a period's arrivals can cost, which may cancel against what they pay."""
-    loss = max(0, rational(problem.unit_cost) - rational(problem.prices[0]))
-    arrivals = sum(sum(s.arrivals or s.weights or [1]) for s in problem.segments)
+    loss = max(Fraction(0), rational(problem.unit_cost) - rational(problem.prices[0]))
+    arrivals = sum(math.fsum(s.arrivals or s.weights or [1]) for s in problem.segments)
     return float(loss * arrivals + problem.change_cost / problem.pace)
 
 

@@ -62,7 +62,7 @@ def best_nested(demand: Demand) -> Cycle:
 
 
 class _ShortSales:
-    """`total[t, q, r]` is the most that t phases earn if they end at r, after levels of q ≥ r on."""
+    """`total[t, q, r]` is the most that t phases earn if they end at r, after levels from q ≥ r."""
 
     def __init__(self, demand: Demand) -> None:
         count, memory = len(demand.levels), demand.memory

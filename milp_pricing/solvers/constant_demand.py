@@ -1,5 +1,6 @@
 """A market with constant valuations, summed up as demand by price and by time waited."""
 
+import bisect
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -51,10 +52,11 @@ def demand_of(problem: Problem, exact: bool) -> Demand:
     margins = ladder - rational(problem.unit_cost)
     # Raising every price without a margin to the top one loses nothing.
     levels = np.flatnonzero(margins > 0).tolist() or [len(ladder) - 1]
+    usable = ladder[levels].tolist()
     groups = [
         (reach, rational(mass), rational(stay), patience if stay else 0)
         for valuation, mass, stay, patience in _groups(problem)
-        if mass and (reach := np.searchsorted(ladder[levels], rational(valuation), side="right"))
+        if mass and (reach := bisect.bisect_right(usable, rational(valuation)))
     ]
     waits = {(stay, patience) for _, _, stay, patience in groups}
     longest = max((patience for _, patience in waits), default=0)
@@ -66,7 +68,7 @@ def demand_of(problem: Problem, exact: bool) -> Demand:
     mass_by_age = array(np.zeros((memory + 1, len(levels)), dtype=int), exact)
     for reach, mass, stay, patience in groups:
         checkpoint()
-        share = _shares(array(stay, exact)[()], patience, pace)
+        share = _shares(stay if exact else float(stay), patience, pace)
         mass_by_age[: len(share), reach - 1] += array(mass, exact)[()] * share
     afford = np.cumsum(mass_by_age[:, ::-1], axis=1)[:, ::-1]
     fresh, waiting = afford[0], np.cumsum(np.vstack([0 * afford[0], afford[1:]]), axis=0)

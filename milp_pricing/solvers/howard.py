@@ -36,8 +36,9 @@ def run(search: Search) -> None:
             search.offer(graph.policy(cycle, prefix))
         search.tighten(bound)
         # Stop only when this bound closes the gap by itself, so that the certificate does too.
-        slack = bound + search.rounding(bound) - float(search.score)
-        return not search.options.exact and slack <= search.options.gap * abs(search.score)
+        score = float(search.score)
+        slack = bound + search.rounding(bound) - score
+        return not search.options.exact and slack <= search.options.gap * abs(score)
 
     walk = best_walk(graph, watch=report if arcs > _WATCHED_ARCS else None)
     report(walk.cycle, walk.prefix, walk.bound)

@@ -2,8 +2,8 @@
 
 It works on the N = K^M blocks of M phases. From each pair of blocks it grows simple strings, a
 block at a time, and collects those that return to their first block. The comments below
-follow the text's steps. Two things are our reading: the last round also runs, without which no cycle
-through all N blocks could close, and of two strings that tie the first is kept.
+follow the text's steps. Two things are our reading: the last round also runs, without which no
+cycle through all N blocks could close, and of two strings that tie the first is kept.
 """
 
 import math

@@ -34,7 +34,7 @@ class Improvement(NamedTuple):
 
 
 def node_bytes(arcs: int) -> int:
-    """The memory for each node: its potential, basin and choice, and any arrays that NumPy needs."""
+    """The memory for each node: its potential, basin and choice, and any working arrays."""
     return 14 if arcs * _MORE_PASSES >= LOADING_ARCS else 72
 
 
@@ -69,7 +69,8 @@ def evaluate(graph: Graph, choice: Array, potentials: Array, basin: Array) -> tu
     for nodes in chunks(graph.nodes, 1):
         # Each walk finds at most one new cycle.
         if (room := cycles + np.count_nonzero(basin[nodes] == UNSEEN)) > len(means):
-            anchors, means = (np.resize(known[:cycles], 2 * room) for known in (anchors, means))
+            anchors = np.resize(anchors[:cycles], 2 * room)
+            means = np.resize(means[:cycles], 2 * room)
         cycles = follow(*shared, anchors, means, cycles, nodes.start, nodes.stop)
     for layer in reversed(LAYERS):
         _run(kernels.value_layer, graph, *shared, means, layer)
