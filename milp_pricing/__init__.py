@@ -35,6 +35,8 @@ from milp_pricing.revenue.evaluate import evaluate
 from milp_pricing.revenue.simulation import Simulation, simulate
 from milp_pricing.revenue.truncation import truncate
 from milp_pricing.solve import build, read_policy, solve
+from milp_pricing.studies.comparison import compare
+from milp_pricing.studies.sweeping import sweep
 
 __all__ = [
     "AveragePrice",
@@ -72,6 +74,7 @@ __all__ = [
     "best_policies",
     "build",
     "check",
+    "compare",
     "evaluate",
     "load",
     "load_result",
@@ -83,5 +86,6 @@ __all__ = [
     "simulate",
     "solve",
     "studies",
+    "sweep",
     "truncate",
 ]

@@ -8,6 +8,7 @@ import typer
 from milp_pricing.files import write_csv
 from milp_pricing.problem.errors import InputError
 from milp_pricing.problem.options import DEFAULT_GAP
+from milp_pricing.studies import comparison, comparison_text, paper_study
 
 Option = typer.Option
 
@@ -16,31 +17,29 @@ def compare(
     files: Annotated[
         list[Path], typer.Argument(help="Model files, or folders of them.", show_default=False)
     ],
-    method: Annotated[str, Option("--method", "--methods", help="As in lp,howard.")] = "auto",
-    solver: Annotated[
+    methods: Annotated[
         str | None,
-        Option(
-            "--solver",
-            "--solvers",
-            help="As in highs,scip. Default: those of highs, scip, cbc and glpk that are installed.",
-        ),
+        Option("--methods", "--method", help="As in lp,howard. Default: lp, or milp with a size."),
     ] = None,
+    solvers: Annotated[
+        str, Option("--solvers", "--solver", help="For lp, milp and auto.")
+    ] = ",".join(comparison.FREE_SOLVERS),
     time_limit: Annotated[float, Option(help="Seconds for each run.")] = 60,
     gap: Annotated[float, Option(help="The relative gap that counts as optimal.")] = DEFAULT_GAP,
+    epsilon: Annotated[float | None, Option(help="Cut unbounded patience at this chance.")] = None,
     prune: Annotated[bool, Option(help="Let milp drop arcs that no optimum uses.")] = True,
     csv: Annotated[Path | None, Option(help="Write every column to this CSV file.")] = None,
 ) -> None:
     """Run model files with several methods and solvers, and flag any disagreement."""
-    from milp_pricing.studies import comparison, comparison_text
-
     if csv and not csv.parent.is_dir():  # better said before a long comparison than after it
         raise InputError(f"cannot write {csv}: its folder does not exist")
     frame = comparison.compare(
         files,
-        methods=_names(method),
-        solvers=None if solver is None else _names(solver),
+        methods=None if methods is None else _names(methods),
+        solvers=_names(solvers),
         time_limit=time_limit,
         gap=gap,
+        epsilon=epsilon,
         prune=prune,
     )
     print(comparison_text.text(frame), flush=True)
@@ -56,10 +55,7 @@ def study(
     workers: Annotated[int | None, Option(help="Processes. Default: one for each core.")] = None,
 ) -> None:
     """Recompute the paper's tables and findings, beside the published figures."""
-    from milp_pricing.studies import paper_text
-
-    for section in paper_text.sections(draws, customers, seed, workers):
-        print(section, end="\n\n", flush=True)
+    print(paper_study(draws=draws, customers=customers, seed=seed, workers=workers))
 
 
 def _names(text: str) -> list[str]:

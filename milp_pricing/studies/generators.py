@@ -68,4 +68,5 @@ def random_market(
 def _walk(levels: int, random: "np.random.Generator") -> Array:
     up, down = random.uniform(*_STEP_CHANCES, size=(2, levels - 1))
     moves: Array = np.diag(up, 1) + np.diag(down, -1)
-    return moves + np.diag(1 - moves.sum(axis=1))
+    np.fill_diagonal(moves, 1 - moves.sum(axis=1))
+    return moves
