@@ -172,3 +172,9 @@ def test_a_profile_counts_only_undisputed_proofs(ax):
     lp, howard = (dict(line.get_xydata()) for line in ax.lines)
     assert set(lp.values()) == {1 / 3}
     assert (howard[1], howard[4]) == (1 / 3, 2 / 3)
+
+
+def test_a_solver_has_one_profile_over_lps_and_milps(ax):
+    runs = {"model": ["a", "b"], "method": ["lp", "milp"], "solver": "highs", "status": "optimal"}
+    mp.plot.profiles(pd.DataFrame(runs | {"seconds": 1.0, "disagrees": False}), ax)
+    assert [set(line.get_ydata()) for line in ax.lines] == [{1}]

@@ -70,7 +70,7 @@ def waiting(result: Result, ax: "Axes | None" = None) -> "Axes":
     ]
     style.legend_beside(ax, handles[::-1], labels[::-1], "Valuation")
     ax.set_ylabel("Customers waiting as the period opens")
-    ax.set_ylim(bottom=0)
+    ax.set_ylim(0, 1.05 * masses.sum(axis=0).max() or 1)
     _label_periods(ax, lap)
     return ax
 

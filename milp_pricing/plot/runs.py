@@ -75,15 +75,15 @@ def profiles(comparison: "pd.DataFrame", ax: "Axes | None" = None) -> "Axes":
     ax = style.axes(ax, style.NARROW)
     ratios = times / times.groupby(comparison["model"]).transform("min")
     end, models = max(2.0, 1.3 * ratios.max()), comparison["model"].nunique()
-    runs = ratios.groupby([comparison["method"], comparison["solver"].fillna("")], sort=False)
+    runs = ratios.groupby(_contenders(comparison), sort=False)
     looks = zip(itertools.cycle(style.COLOURS), itertools.cycle(_DASHES))
     handles, labels = [], []
-    for ((method, solver), own), (colour, dashes) in zip(runs, looks, strict=False):
+    for (name, own), (colour, dashes) in zip(runs, looks, strict=False):
         steps = np.sort(own.dropna())
         points = np.concatenate([[1], steps, [end]])
         shares = np.searchsorted(steps, points, side="right") / models
         handles += ax.step(points, shares, where="post", color=colour, linestyle=dashes, lw=2)
-        labels.append(style.literal(f"{method}, {solver}" if solver else method))
+        labels.append(style.literal(name))
     ax.set_xscale("log", base=2)
     ax.xaxis.set_major_formatter("{x:g}")
     ax.yaxis.set_major_formatter(PercentFormatter(1))
@@ -91,6 +91,14 @@ def profiles(comparison: "pd.DataFrame", ax: "Axes | None" = None) -> "Axes":
     ax.set(xlabel="Time, as a multiple of the quickest run's", ylabel="Models settled with a proof")
     style.legend_beside(ax, handles, labels, "")
     return ax
+
+
+def _contenders(comparison: "pd.DataFrame") -> list[str]:
+    """Each run's curve. Where each model had one method, as by default, a curve is a solver."""
+    runs = zip(comparison["method"], comparison["solver"].fillna(""), strict=True)
+    if comparison.groupby("model")["method"].nunique().max() == 1:
+        return [solver or method for method, solver in runs]
+    return [f"{method}, {solver}" if solver else method for method, solver in runs]
 
 
 def _values(

@@ -48,7 +48,8 @@ def random_market(
     if family == "walk":
         if spread is not None:
             raise InputError('spread cannot go with "walk", whose prices run evenly from 1 to 3')
-        prices, moves = np.linspace(1, 3, levels), _walk(levels, random)
+        steps = max(1, levels - 1)  # one division, since linspace gives 2.4000000000000004
+        prices, moves = (steps + 2 * np.arange(levels)) / steps, _walk(levels, random)
     else:
         spread = _SPREAD if spread is None else float(positive(spread, "spread"))
         prices = np.cumprod([1, *(1 + spread * random.random(levels - 1))])
