@@ -113,6 +113,9 @@ def test_two_loops_are_not_a_cycle_that_reuses_arcs():
     model.uses_both = pyo.Constraint(expr=(0.25, model.share[2], 0.75))
     result = mp.solve(model)
     assert (result.status, result.value) == ("optimal", 5)
+    # The model itself must be right, with no cuts from this package.
+    pyo.SolverFactory("highs").solve(model)
+    assert pyo.value(model.value) == pytest.approx(5)
 
 
 @pytest.mark.parametrize("unit", [Fraction(1, 10**4), 1, 10**6])

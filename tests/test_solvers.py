@@ -2,6 +2,8 @@
 
 import dataclasses
 import os
+import subprocess
+import sys
 from concurrent.futures import ThreadPoolExecutor
 from fractions import Fraction
 
@@ -12,7 +14,7 @@ import pytest
 import milp_pricing as mp
 from milp_pricing.solvers.backend import solver_version
 from tests.constraints import assert_agrees, enumerated, market_split
-from tests.support import EXPECTED, case
+from tests.support import EXPECTED, ROOT, case
 
 
 @pytest.fixture(params=["highs", "scip", "cbc", "glpk", "gurobi"])
@@ -148,6 +150,20 @@ def test_the_log_goes_to_standard_error_only_when_asked(solver, capfd):
     mp.solve(case("finding-6"), method="lp", solver=solver, log=True)
     printed = capfd.readouterr()
     assert (printed.out, solver in printed.err.lower()) == ("", True)
+
+
+@pytest.mark.slow
+def test_scip_does_not_hang_on_a_long_log():
+    pytest.importorskip("pyscipopt")
+    script = (
+        "from tests.constraints import market_split, mp; from tests.support import case\n"
+        "market_split(model := mp.build(case('shop-pace-2', size=3), 'calendar'))\n"
+        "options = {'display/lpinfo': True, 'limits/totalnodes': 100}\n"
+        "mp.solve(model, solver='scip', log=True, solver_options=options)"
+    )
+    command = [sys.executable, "-c", script]
+    done = subprocess.run(command, cwd=ROOT, capture_output=True, check=True, timeout=120)
+    assert len(done.stderr) > 2**17  # twice what a pipe holds
 
 
 def test_solves_overlap_in_threads(solver):

@@ -81,7 +81,7 @@ class RangeRule(Rule):
         if None not in (self.min, self.max) and rational(self.min) > rational(self.max):
             raise InputError(f"min = {self.min} is above max = {self.max}")
 
-    def allows(self, quantity: int | Fraction) -> bool:
+    def _allows(self, quantity: int | Fraction) -> bool:
         """Whether `quantity` is in range."""
         return (self.min is None or quantity >= rational(self.min)) and (
             self.max is None or quantity <= rational(self.max)
@@ -102,7 +102,7 @@ class Count(RangeRule):
         settle(self, prices=vector(self.prices, "prices"))
 
     def holds(self, calendar: Calendar) -> bool:
-        return self.allows(sum(calendar.priced_in(self.prices)))
+        return self._allows(sum(calendar.priced_in(self.prices)))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -125,7 +125,7 @@ class Window(RangeRule):
         laps, rest = divmod(self.length, len(marks))
         before = [0, *itertools.accumulate(marks * 2)]
         return all(
-            self.allows(laps * before[len(marks)] + before[start + rest] - before[start])
+            self._allows(laps * before[len(marks)] + before[start + rest] - before[start])
             for start in range(len(marks))
         )
 
@@ -153,7 +153,7 @@ class Hold(RangeRule):
         if not starts:
             return self.max is None or not covered[0]
         runs = itertools.pairwise([*starts, starts[0] + len(covered)])
-        return all(self.allows(end - start) for start, end in runs if covered[start])
+        return all(self._allows(end - start) for start, end in runs if covered[start])
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -185,7 +185,7 @@ class Changes(RangeRule):
     counts = True
 
     def holds(self, calendar: Calendar) -> bool:
-        return self.allows(sum(move != 0 for move in calendar.moves()))
+        return self._allows(sum(move != 0 for move in calendar.moves()))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -205,7 +205,7 @@ class AveragePrice(RangeRule):
     kind = "average_price"
 
     def holds(self, calendar: Calendar) -> bool:
-        return self.allows(Fraction(sum(calendar.prices), len(calendar.prices)))
+        return self._allows(Fraction(sum(calendar.prices), len(calendar.prices)))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -239,7 +239,7 @@ class AverageSales(RangeRule):
     needs_sales = True
 
     def holds(self, calendar: Calendar) -> bool:
-        return self.allows(Fraction(sum(calendar.sales), len(calendar.sales) * calendar.pace))
+        return self._allows(Fraction(sum(calendar.sales), len(calendar.sales) * calendar.pace))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -250,7 +250,7 @@ class PhaseSales(RangeRule):
     needs_sales = True
 
     def holds(self, calendar: Calendar) -> bool:
-        return all(map(self.allows, calendar.sales))
+        return all(map(self._allows, calendar.sales))
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,4 +1,4 @@
-"""Unbounded patience cut short, and a bound on what the cut leaves out (the paper's Section 7.1)."""
+"""Unbounded patience cut short, and a bound on what that leaves out (the paper's Section 7.1)."""
 
 import dataclasses
 import math

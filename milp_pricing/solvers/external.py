@@ -11,6 +11,7 @@ import math
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
+from subprocess import TimeoutExpired
 from typing import Any
 
 import numpy as np
@@ -24,6 +25,7 @@ from milp_pricing.formulations.common import Model, paced, total
 from milp_pricing.problem.budget import INTERRUPT, TIME_LIMIT, checkpoint, seconds_left
 from milp_pricing.problem.errors import SolverError, UnsupportedError, unknown
 from milp_pricing.problem.numbers import Array
+from milp_pricing.solvers import scip
 from milp_pricing.solvers.answer import Answer, Request
 from milp_pricing.solvers.program import Program
 
@@ -35,7 +37,8 @@ _SOURCES = {
     "glpk": "install the glpsol program (Debian: glpk-utils)",
 }
 _SETTINGS: dict[str, dict[str, Any]] = {
-    "scip": {"numerics/feastol": 1e-9},
+    # Presolving a component is a solve of its own, which no interrupt reaches.
+    "scip": {"numerics/feastol": 1e-9, "constraints/components/maxprerounds": 0},
     "gurobi": {"FeasibilityTol": 1e-9, "IntFeasTol": 1e-9},
     "cbc": {"primalTolerance": 1e-9, "integerTolerance": 1e-9, "allowableGap": 1e-6},
 }
@@ -48,7 +51,8 @@ _ONE_AT_A_TIME = threading.Lock()
 def version(name: str) -> str:
     """The solver's version. One that is unknown or not installed is refused."""
     with _alone():
-        return ".".join(map(str, _interface(name).version() or ("unknown",)))
+        numbers = _interface(name).version()
+    return ".".join(map(str, scip.version() if name == "scip" else numbers or ("unknown",)))
 
 
 def solve(name: str, program: Program, request: Request) -> Answer:
@@ -109,7 +113,7 @@ def _solve_shifted(name: str, program: Program, request: Request, shift: float) 
         try:
             answer = run(name, solver, model, program, request)
         except Exception as error:  # each solver's library has exceptions of its own
-            if isinstance(error, ApplicationError) and not seconds_left():
+            if isinstance(error, ApplicationError | TimeoutExpired) and not seconds_left():
                 return Answer(stopped=TIME_LIMIT)
             raise SolverError(f"{name} failed: {error}") from error
     return dataclasses.replace(answer, bound=answer.bound + shift)
@@ -156,6 +160,8 @@ def _run_modern(name: str, solver: Any, model: Model, program: Program, request:
     keywords = {"rel_gap": request.gap, "abs_gap": 1e-6} if "rel_gap" in solver.config else {}
     if program.integer.any() and not keywords:
         raise UnsupportedError("it does not take integer variables")
+    if name.startswith("scip"):
+        scip.run_on_a_thread(solver)
     results = solver.solve(
         model,
         load_solutions=False,

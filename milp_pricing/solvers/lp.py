@@ -80,6 +80,6 @@ def _finish_by_policy_iteration(search: Search, graph: Graph) -> None:
     improved = search.score > before + search.rounding(float(search.score))
     source = "policy and its certificate come" if improved else "certificate comes"
     search.findings.notes.append(
-        f"The solver's duals did not prove the gap, so the {source} from policy iteration."
+        f"The solver gave no duals that close the gap, so the {source} from policy iteration."
     )
     certify(search, graph, walk.potentials)
