@@ -1,17 +1,14 @@
 """The methods that need no large graph: constant valuations, and a memory of one phase.
 
-Run `python benchmarks/closed_forms.py`. It prints Markdown tables. Each value is found twice: by
-the evaluator, and by the dynamic program or the affine form.
+Each value is found twice: by the evaluator, and by the dynamic program or the affine form.
 """
 
-import math
-import time
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 import milp_pricing as mp
+from benchmarks.measure import agree, show, timed
 
 
 def main() -> None:
@@ -20,9 +17,7 @@ def main() -> None:
 
 
 def constant_valuations() -> None:
-    print("### Constant valuations\n")
-    print("| Prices | Patience | Cycle size | Solve, s | Gap |")
-    print("| --- | --- | --- | --- | --- |")
+    rows = []
     for levels, waits in ((50, [100]), (50, [7, 30, 100])):
         random = np.random.default_rng(0)
         segments = [
@@ -32,13 +27,12 @@ def constant_valuations() -> None:
         problem = mp.Problem(mp.Market(range(1, levels + 1), segments))
         result, seconds = timed(solve, problem, "constant")
         patience = ", ".join(map(str, waits))
-        print(f"| {levels} | {patience} | {len(result.cycle)} | {seconds:.3g} | {result.gap:.0e} |")
+        rows.append([levels, patience, len(result.cycle), seconds, f"{result.gap:.0e}"])
+    show("Constant valuations", "Prices|Patience|Cycle size|Solve, s|Gap", rows)
 
 
 def long_patience() -> None:
-    print("\n### A memory of one phase: the pace is the patience\n")
-    print("| Prices | Patience | Cycle size | Solve, s | Affine form, s | Threshold σ₀, s |")
-    print("| --- | --- | --- | --- | --- | --- |")
+    rows = []
     for levels, patience in ((4, 5_000), (10, 2_000), (10, 5_000)):
         random = np.random.default_rng(0)
         # A valuation moves about once within the patience, so the whole wait matters.
@@ -53,9 +47,14 @@ def long_patience() -> None:
         form, form_seconds = timed(mp.paper.affine_form, problem)
         _, threshold_seconds = timed(mp.paper.fixed_price_threshold, problem)
         cycle = np.array(result.levels) - 1
-        agree(result.value, (form.A[cycle] + form.T[np.roll(cycle, 1), cycle]).mean() / patience)
-        times = " | ".join(f"{each:.3g}" for each in (seconds, form_seconds, threshold_seconds))
-        print(f"| {levels} | {patience:,} | {len(cycle)} | {times} |")
+        earned = form.A[cycle] + form.T[np.roll(cycle, 1), cycle]
+        agree(result.value, earned.mean() / patience, "the affine form")
+        rows.append([levels, patience, len(cycle), seconds, form_seconds, threshold_seconds])
+    show(
+        "A memory of one phase: the pace is the patience",
+        "Prices|Patience|Cycle size|Solve, s|Affine form, s|Threshold σ₀, s",
+        rows,
+    )
 
 
 def arrivals(random: np.random.Generator, levels: int) -> Any:
@@ -68,17 +67,3 @@ def solve(problem: mp.Problem, method: str) -> mp.Result:
     if (result.method, result.status) != (method, "optimal"):
         raise RuntimeError(f"{result.method} ended as {result.status}; expected {method}, optimal")
     return result
-
-
-def timed(function: Callable[..., Any], *arguments: Any) -> tuple[Any, float]:
-    started = time.perf_counter()
-    return function(*arguments), time.perf_counter() - started
-
-
-def agree(value: Any, second: Any) -> None:
-    if not math.isclose(value, second, rel_tol=1e-9):
-        raise RuntimeError(f"the solve gives {value!r}, but the second way gives {second!r}")
-
-
-if __name__ == "__main__":
-    main()

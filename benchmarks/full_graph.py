@@ -1,19 +1,16 @@
 """`method="howard"` against other solvers, and how it scales. Prints Markdown tables.
 
-Run `python benchmarks/full_graph.py`. It needs about 4 GB, the `benchmarks` extra, a C++ compiler
-and LEMON (Debian's liblemon-dev). Every answer is checked against the others.
+It needs about 4 GB, the `benchmarks` extra, a C++ compiler and LEMON (Debian's liblemon-dev).
+Every answer is checked against the others.
 """
 
 import dataclasses
-import json
-import math
 import multiprocessing
 import os
 import statistics
 import subprocess
 import tempfile
-import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import Any
@@ -21,11 +18,11 @@ from typing import Any
 import numpy as np
 
 import milp_pricing as mp
+from benchmarks.measure import EXPECTED, INPUTS, agree, show, timed
 from milp_pricing.graph.full import arc_count, full_graph
 from milp_pricing.graph.graph import Graph
 
 HERE = Path(__file__).parent
-INPUTS = HERE / "inputs"
 DISCOUNT_RATE = 0.01
 
 
@@ -41,7 +38,7 @@ def main() -> None:
 
 
 def against_lemon() -> None:
-    driver, expected = build_lemon(), json.loads((INPUTS / "expected.json").read_text())
+    driver = build_lemon()
     rows, ratios, fresh_ratios = [], [], []
     for path in sorted(INPUTS.glob("full-*.toml")):
         problem = mp.load(path)
@@ -49,8 +46,8 @@ def against_lemon() -> None:
         fresh = in_new_process(first_solve_seconds, problem)
         value, lemon = run_lemon(driver, full_graph(problem))
         agree(result.value, value, "LEMON")
-        if path.stem in expected:
-            agree(result.value, expected[path.stem]["value"], "expected.json")
+        if path.stem in EXPECTED:
+            agree(result.value, EXPECTED[path.stem]["value"], "expected.json")
         ratios.append(lemon / seconds)
         fresh_ratios.append(lemon / fresh)
         sizes = [path.stem, arc_count(problem), f"{result.value:.10f}"]
@@ -203,28 +200,3 @@ def run_quantecon(graph: Graph) -> tuple[float, float]:
     if solution.num_iter >= solution.max_iter:
         raise RuntimeError("QuantEcon stopped at its limit of iterations")
     return float(solution.v.max()), seconds
-
-
-def timed(function: Callable[..., Any], *arguments: Any) -> tuple[Any, float]:
-    started = time.perf_counter()
-    return function(*arguments), time.perf_counter() - started
-
-
-def agree(ours: Any, theirs: Any, source: str) -> None:
-    if not math.isclose(ours, theirs, rel_tol=1e-9):
-        raise RuntimeError(f"howard gives {ours!r}, but {source} gives {theirs!r}")
-
-
-def show(title: str, header: str, rows: Sequence[Sequence[object]]) -> None:
-    def cell(value: object) -> str:
-        if isinstance(value, float):
-            return f"{value:.3g}" if value < 999 else f"{value:,.0f}"
-        return f"{value:,}" if isinstance(value, int) else str(value)
-
-    names = header.split("|")
-    lines = [" | ".join(map(cell, row)) for row in (names, ["---"] * len(names), *rows)]
-    print(f"### {title}\n", *(f"| {line} |" for line in lines), "", sep="\n", flush=True)
-
-
-if __name__ == "__main__":
-    main()

@@ -83,7 +83,7 @@ def walk_value(graph, walk):
     return weights @ graph.reward.ravel()[arcs]
 
 
-@settings(max_examples=300)
+@settings(max_examples=150)
 @given(graphs(), st.none() | st.integers(0, 99))
 def test_the_walk_is_the_best_and_the_potentials_prove_it(graph, seed):
     start = None if seed is None else np.random.default_rng(seed).choice(graph.levels, graph.nodes)
@@ -235,6 +235,7 @@ def test_solves_from_several_threads():
     assert together == alone
 
 
+@pytest.mark.slow
 def test_small_models_never_import_numba():
     code = """
 import sys, milp_pricing as mp

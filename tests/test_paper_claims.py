@@ -172,6 +172,7 @@ def test_lasting_prices_can_beat_whole_phases():
     assert schedule.value > mp.solve(dataclasses.replace(problem, pace=2)).value * (1 + 1e-6)
 
 
+@pytest.mark.slow
 @settings(max_examples=30)
 @given(lively() | problems())
 def test_a_fixed_price_is_optimal_from_the_threshold_on_and_not_before(problem):

@@ -23,7 +23,7 @@ from tests.policies import RATES, tables
 from tests.support import EXPECTED, case, chains, problems
 
 IN_REACH = [
-    pytest.param(name, marks=[pytest.mark.slow] * (not case(name).sizes and case(name).memory > 1))
+    name
     for name in EXPECTED
     if not case(name).unbounded and (case(name).sizes or case(name).memory <= 2)
 ]
@@ -56,6 +56,7 @@ def optimum(problem):
     return values[-1] if values else None
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", IN_REACH)
 def test_known_cases(name):
     result = mp.solve(case(name), method="reference", exact=True)

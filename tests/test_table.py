@@ -55,7 +55,9 @@ def assert_solved(result, expected):
     assert result.value == (expected if result.options.exact else pytest.approx(float(expected)))
 
 
-@pytest.mark.parametrize("method", ["auto", "lp", "reference", "paper"])
+@pytest.mark.parametrize(
+    "method", ["auto", "lp", "paper", pytest.param("reference", marks=pytest.mark.slow)]
+)
 @pytest.mark.parametrize(
     "blocks",
     [[(1, 2), (3, 3), (2, 1), (1, 3)], [(3, 1)], list(itertools.product([1, 2, 3], repeat=2))],
