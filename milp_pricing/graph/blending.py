@@ -23,6 +23,7 @@ from milp_pricing.revenue.cohorts import chunks
 
 _MOST_SOURCES = 24  # in one blend
 _NEIGHBOURS = 1  # a blend is sought among the nodes whose last level is this near to the arc's
+_CURVATURE = 0.1  # mixing nodes overstates far less than a remainder as large as their spread
 _WHOLE = 2**50  # weights are multiples of its inverse, so that they sum to exactly 1
 _CELLS_AT_ONCE = 2**15  # in the arcs that one call of the kernel blends
 
@@ -60,22 +61,32 @@ class BlendedGraph:
         """A sparse matrix with a row for each arc, and a column for each node."""
         return self._matrix(self.sources, self.weights)
 
-    def bound(self, potentials: Array) -> float:
-        """The bound that any potentials prove: the largest reward + E h[v] − h[u], rounded up."""
-        scores = self.reward + (self.chances() @ potentials).reshape(self.reward.shape)
-        excess = float((scores - potentials[:, None]).max())
-        return excess + _MOST_SOURCES * ROUNDING * (float(np.abs(potentials).max()) + abs(excess))
+    def scores(self, nodes: Array | slice) -> Array:
+        """reward + E h[v] for the arcs out of these nodes, where h is the potentials."""
+        ahead = self.potentials[self.sources[nodes]] * self.weights[nodes]
+        return np.asarray(self.reward[nodes] + ahead.sum(axis=2))
 
-    def spreads(self, arcs: Array) -> Array:
-        """Roughly, the most by which each arc's blend overstates."""
-        spreads = np.empty(len(arcs))
+    def bound(self) -> float:
+        """The largest reward + E h[v] − h[u], rounded up. It is valid whatever the potentials."""
+        excess = max(
+            float((self.scores(nodes) - self.potentials[nodes, None]).max())
+            for nodes in chunks(len(self.masses), self.sources[0].size)
+        )
+        largest = float(np.abs(self.potentials).max())
+        return excess + _MOST_SOURCES * ROUNDING * (largest + abs(excess))
+
+    def doubts(self, arcs: Array) -> Array:
+        """A guess at how much each arc overstates, from its remainder and its blend's spread."""
+        doubts, radius = np.empty(len(arcs)), self._box.radius
         for part in chunks(len(arcs), 16 * self._waiting.cells):
             nodes, levels = np.divmod(arcs[part], self._waiting.levels)
-            blends = self._matrix(self.sources[nodes, levels], self.weights[nodes, levels]).tocoo()
-            apart = self.masses[blends.col] - self._left(nodes, levels)[blends.row]
-            distances = np.abs(self._waiting.pooled(apart)) @ self._box.radius
-            spreads[part] = np.bincount(blends.row, blends.data * distances, len(nodes))
-        return spreads
+            blends = self._matrix(self.sources[nodes, levels], self.weights[nodes, levels])
+            left, entries = self._left(nodes, levels), blends.tocoo()
+            apart = np.abs(self._waiting.pooled(self.masses[entries.col] - left[entries.row]))
+            spread = np.bincount(entries.row, entries.data * (apart @ radius), len(nodes))
+            remainder = np.abs(self._waiting.pooled(left - blends @ self.masses)) @ radius
+            doubts[part] = remainder + _CURVATURE * spread
+        return doubts
 
     def grow(self, arcs: Array) -> None:
         """Make a node of the mass that each of these arcs leaves."""
@@ -100,8 +111,8 @@ class BlendedGraph:
         new = self._add(masses, last, self.potentials[last] + credit, last)
         self._lead(new, np.array(cycle), np.roll(new, -1))
 
-    def reblend(self, nodes: Array) -> Array:
-        """Find the blends that make these nodes' best scores least, and return those scores."""
+    def reblend(self, nodes: Array) -> None:
+        """Find the blends that make these nodes' best scores least."""
         waiting, box = self._waiting, self._box
         pooled, ladder = waiting.pooled(self.masses), np.arange(waiting.levels)[:, None]
         cost = self.potentials - pooled @ box.centre + waiting.change_charge * (self.last != ladder)
@@ -114,22 +125,21 @@ class BlendedGraph:
         kernel, tolerance = _kernel(), max(self.tolerance / unit, 1e-12)
         nudge = 1e-14 * np.sin(1 + np.arange(waiting.cells))  # keeps the simplex from stalling
 
-        def blend(nodes: Array) -> Array:
+        def blend(nodes: Array) -> None:
             masses = self.masses[nodes]
             left = [waiting.pooled(waiting.after(masses, k)) for k in range(waiting.levels)]
             targets = np.stack(left, axis=1)
             earned = (waiting.rewards(masses, self.last[nodes]) + targets @ box.centre) / unit
             sources, weights = self.sources[nodes], self.weights[nodes]
-            scores = (self.reward[nodes] + (self.potentials[sources] * weights).sum(axis=2)) / unit
+            scores = self.scores(nodes) / unit
             targets = targets * (box.radius / unit) + nudge
-            fresh = kernel(points, targets, earned, scores, sources, weights, tolerance)
+            simplex, fresh = kernels.new_simplex(*pooled.shape), np.zeros(scores.shape, dtype=bool)
+            kernel(points, simplex, targets, earned, scores, sources, weights, fresh, tolerance)
             rows, levels = np.nonzero(fresh | np.isinf(self.reward[nodes]))
             self._price(nodes[rows], levels, sources[rows, levels], weights[rows, levels])
-            ahead = (self.potentials[self.sources[nodes]] * self.weights[nodes]).sum(axis=2)
-            return np.asarray((self.reward[nodes] + ahead).max(axis=1))
 
-        step = 1 + _CELLS_AT_ONCE // (waiting.levels * waiting.cells)
-        return np.concatenate(in_parallel(blend, np.split(nodes, range(step, len(nodes), step))))
+        step = 1 + _CELLS_AT_ONCE // (waiting.levels * (waiting.cells + 1))
+        in_parallel(blend, np.split(nodes, range(step, len(nodes), step)))
 
     def _add(self, masses: Array, last: Array, potentials: Array, likes: Array) -> Array:
         """Add nodes, whose arcs start from the blends of the nodes that they are like."""
@@ -145,7 +155,9 @@ class BlendedGraph:
     def _lead(self, nodes: Array, levels: Array, heads: Array) -> None:
         """Point each of these arcs at one node."""
         sources = heads[:, None].repeat(self.sources.shape[2], axis=1)
-        self._price(nodes, levels, sources, np.zeros(sources.shape))
+        weights = np.zeros(sources.shape)
+        weights[:, 0] = 1
+        self._price(nodes, levels, sources, weights)
 
     def _price(self, nodes: Array, levels: Array, sources: Array, weights: Array) -> None:
         """Set these arcs' blends and rewards. The bound rests on this, and on no kernel."""
@@ -198,5 +210,6 @@ def _load() -> None:
     table, cube, whole = np.zeros((0, 1)), np.zeros((0, 1, 1)), np.zeros((0, 1), dtype=np.intp)
     points = kernels.Points(table, table.astype(np.float32), whole.ravel(), table, whole)
     kernel = compiled(kernels.reblend, kernels.HELPERS)
-    kernel(points, cube, table, table, cube.astype(np.int32), cube, 0.0)
+    blends = cube.astype(np.int32), cube, table.astype(bool)
+    kernel(points, kernels.new_simplex(0, 0), cube, table, table, *blends, 0.0)
     _loaded.set()

@@ -71,7 +71,7 @@ class _Queue:
         later = np.empty_like(moved)
         later[...] = self.fresh[level].ravel()
         later[..., : kept.shape[-1]] += kept
-        return later
+        return np.asarray(later)
 
     def carried(self, worth: Array, level: int) -> Array:
         """The part of a flat worth that lies beyond the coming phase, seen from before it."""
@@ -127,7 +127,7 @@ class _Queue:
             most, previous = np.minimum(most, best(slice(None), most)), most
             if np.allclose(most, previous, rtol=1e-9, atol=0):
                 break
-        return most.ravel()
+        return np.asarray(most.ravel())
 
     def most_gain(self, sign: int, rounding: float) -> Array:
         """A bound on `sign` times what more patience would add to every worth, shaped as rows."""
@@ -209,6 +209,7 @@ class Waiting:
         change_charge: The cost of a price change.
         box: Holds every worth.
         rounding: Bounds the relative error of a sum over a mass, or over one phase.
+        noise: The most that a reward is raised by on account of one phase's arrivals.
     """
 
     def __init__(self, problem: Problem, outlasted: float = _NEGLIGIBLE) -> None:
@@ -223,6 +224,7 @@ class Waiting:
             (queue, slice(*span))
             for queue, span in zip(queues, itertools.pairwise(ends), strict=True)
         ]
+        self._aged = [(queue, part) for queue, part in self._parts if queue.shape[0] > 1]
         self.levels, self.cells = len(problem.prices), ends[-1]
         self.pays = np.hstack([queue.pays.reshape(self.levels, -1) for queue in queues])
         self.own = np.sum([queue.own for queue in queues], axis=0)
@@ -242,6 +244,7 @@ class Waiting:
         for level in range(self.levels):
             self._pays_above[level] += self.carried(error, level)
             self._own_above[level] += self.after(np.zeros(self.cells), level) @ error
+        self.noise = float((self._own_above - self.own).max())
         self._charge_below = self.change_charge * (1 - rounding)
 
     def after(self, masses: Array, level: int) -> Array:
@@ -286,7 +289,7 @@ class Waiting:
     def pooled(self, masses: Array) -> Array:
         """Rows of masses, with each segment's most patient customers replaced by all of them."""
         pooled = masses.copy()
-        for queue, part in self._parts:
+        for queue, part in self._aged:
             by_age = masses[:, part].reshape(len(masses), *queue.shape)
             pooled[:, part.stop - queue.shape[1] : part.stop] = by_age.sum(axis=1)
         return pooled
@@ -296,15 +299,12 @@ class Waiting:
 
         Everyone is worth as much as the most patient, less what more patience would add.
         """
-        boxes = []
-        for queue, part in self._parts:
-            centre = self.box.centre[part].reshape(queue.shape)[-1]
-            radius = self.box.radius[part].reshape(queue.shape)[-1]
+        centre, radius = self.box.centre.copy(), self.box.radius.copy()
+        for queue, part in self._aged:
+            middle, reach = (ends[part].reshape(queue.shape)[-1] for ends in (centre, radius))
             least, most = -queue.most_gain(1, self.rounding), queue.most_gain(-1, self.rounding)
-            least[-1], most[-1] = centre - radius, centre + radius
+            least[-1], most[-1] = middle - reach, middle + reach
             error = 8 * self.rounding * np.maximum(np.abs(least), np.abs(most)).max(axis=0)
-            boxes.append(Box.between(least, most, error))
-        return Box(
-            np.concatenate([box.centre.ravel() for box in boxes]),
-            np.concatenate([box.radius.ravel() for box in boxes]),
-        )
+            box = Box.between(least, most, error)
+            centre[part], radius[part] = box.centre.ravel(), box.radius.ravel()
+        return Box(centre, radius)

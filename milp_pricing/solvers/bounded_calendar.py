@@ -1,93 +1,192 @@
 """The calendar MILP on a bounding graph, where the full graph is too large or endless.
 
-The graph overstates what a calendar earns, so every bound on it holds. It grows where a calendar
-that might be best is overstated, until the best calendar's true value meets the bound.
+The graph overstates what a calendar earns, so every bound on it holds. It grows while that
+overstatement is much of the gap. After that, each calendar that the MILP overrates is valued,
+and cut off. So is one that breaks simplicity or a rule on sales, which this graph cannot state.
 """
 
 import dataclasses
 import math
 from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 
+from milp_pricing.formulations.common import Model
+from milp_pricing.formulations.reading import read_mixture, setting
 from milp_pricing.graph.bounding import BoundingGraph
 from milp_pricing.graph.layers import Layers
 from milp_pricing.graph.waiting import Waiting
-from milp_pricing.problem.budget import MEMORY_LIMIT, Stopped, memory_limit
+from milp_pricing.problem.budget import MEMORY_LIMIT, Stopped, checkpoint, memory_limit
 from milp_pricing.problem.errors import TooLargeError
+from milp_pricing.problem.numbers import Array
+from milp_pricing.problem.policy import needs_sales, rotations
 from milp_pricing.problem.rules import Rule
-from milp_pricing.solvers.integer import Report, solve_integer_model
+from milp_pricing.solvers.answer import Answer
+from milp_pricing.solvers.integer import Report, compiled, offer_solution, solve_scaled
 from milp_pricing.solvers.lagrangian import BYTES_PER_ARC, Relaxation, relax
 from milp_pricing.solvers.outline import outline_without_graph
+from milp_pricing.solvers.program import Program
 from milp_pricing.solvers.search import Search
 from milp_pricing.solvers.sized_calendar import FIRST_ARCS_PER_PHASE, open_with, restricted_model
 from milp_pricing.solvers.widening import restrictions
 
 FIRST_NODES = 250
-_GROWTH = 0.5  # new nodes in a round, as a share of all
+_GROWTH = 0.5  # the most new nodes in a round, as a share of all
+_LEAST_GROWTH = 0.05  # fewer misleading arcs than this are left to the cuts
+_SLIGHT = 0.25  # a slack of under this share of the gap misleads nobody
+_FIRST_CUTS = 4
+
+_BLIND_TO_SALES = (
+    "The full graph is too large here, and the bounding graph knows no sales, so rules on sales "
+    "were only tested calendar by calendar. A shorter patience, or epsilon, may do far better."
+)
 
 
 def prepare(search: Search) -> tuple[list[int], Callable[[int, Report], None]]:
     """The sizes to try, and the function that solves one of them."""
-    return list(search.problem.sizes), lambda size, report: _solve_size(search, size, report)
+    problem = search.problem
+
+    def solve_size(size: int, report: Report) -> None:
+        notes = [_BLIND_TO_SALES] * needs_sales(problem)
+        search.findings.notes += notes
+        try:
+            _solve_size(search, size, report)
+        except TooLargeError:
+            raise Stopped(MEMORY_LIMIT) from None
+        for note in notes:
+            search.findings.notes.remove(note)
+
+    strings = math.inf if problem.unbounded else len(problem.prices) ** min(problem.memory, 64)
+    return [size for size in problem.sizes if size <= strings or not problem.simple], solve_size
 
 
 def _solve_size(search: Search, size: int, report: Report) -> None:
-    problem = search.problem
-    # This graph knows neither sales nor whole strings of prices. Calendars that break such a
-    # constraint are caught when offered, and cut off one by one.
+    problem, levels = search.problem, len(search.problem.prices)
     rules = [rule for rule in problem.rules if not (isinstance(rule, Rule) and rule.needs_sales)]
     relaxed = dataclasses.replace(problem, rules=rules, simple=False)
     outline = outline_without_graph(search, relaxed, size)
     if not open_with(search, outline):
         report(-math.inf)
         return
-    depth = max(1, int(math.log(FIRST_NODES, max(2, len(problem.prices)))))
+    depth = max(1, int(math.log(FIRST_NODES, max(2, levels))))
     depth = depth if problem.unbounded else min(depth, problem.memory)
-    bounding, bound, multipliers = BoundingGraph(problem, Waiting(problem), depth), math.inf, None
-
-    def tighten(found: float) -> None:
-        nonlocal bound
-        bound = min(bound, found)
-        report(found)
-
-    arcs = FIRST_ARCS_PER_PHASE * size
-    while bound > search.target:
+    with search.building():
+        bounding = BoundingGraph(problem, Waiting(problem), depth)
+    proof, multipliers = _Proof(search, report, FIRST_ARCS_PER_PHASE * size), None
+    while proof.bound > search.target:
         layers = Layers(relaxed, bounding.graph(), size, depth)
         if layers.graph.reward.size * size * BYTES_PER_ARC > memory_limit():
             raise Stopped(MEMORY_LIMIT)
         search.record_size(arcs=layers.graph.reward.size)
-        relaxation = relax(search, outline, layers, tighten, multipliers)
-        multipliers = relaxation.multipliers
-        doubtful = _doubtful_arcs(search, bounding, relaxation)
-        for kept, inside in restrictions(
-            search, relaxation.bound, lambda _: relaxation.losses, arcs, tighten
-        ):
-            model = restricted_model(search, layers, kept)
-            if not len(doubtful):
-                solve_integer_model(search, model, inside)
-                continue
-            # While the graph is loose, one rough solve is enough to find a good calendar.
-            solve_integer_model(search, model, inside, most_cuts=0, gap=min(search.gap, 0.1) / 10)
-            break
-        if not len(doubtful):
-            return
-        arcs += arcs // 8
-        _grow(search, bounding, doubtful)
-
-
-def _doubtful_arcs(search: Search, bounding: BoundingGraph, relaxation: Relaxation) -> np.ndarray:
-    """The overstated arcs that a better calendar might take, the most misleading first."""
-    slack, loss = bounding.slack.ravel(), relaxation.losses.min(axis=0)
-    arcs = np.flatnonzero(
-        (slack > 1e-11 * search.magnitude) & (relaxation.bound - loss > search.target)
-    )
-    return arcs[np.argsort(loss[arcs] / slack[arcs], kind="stable")]
-
-
-def _grow(search: Search, bounding: BoundingGraph, doubtful: np.ndarray) -> None:
-    try:
+        relaxation = relax(search, outline, layers, proof.tighten, multipliers)
+        multipliers, nodes = relaxation.multipliers, layers.graph.nodes
+        proof.find_calendar(layers, relaxation)
+        doubtful, misleading = _doubtful_arcs(search, bounding, relaxation)
+        # With more nodes than calendars, it is quicker to cut those off.
+        if misleading < _LEAST_GROWTH * nodes or nodes >= levels**size:
+            if proof.finish(layers, relaxation):
+                return
+            misleading = len(doubtful) if nodes < levels**size else 0
         with search.building():
-            bounding.grow(doubtful[: math.ceil(_GROWTH * len(bounding.depth))])
-    except TooLargeError:
-        raise Stopped(MEMORY_LIMIT) from None
+            bounding.grow(doubtful[: min(misleading, math.ceil(_GROWTH * nodes))])
+
+
+def _doubtful_arcs(
+    search: Search, bounding: BoundingGraph, relaxation: Relaxation
+) -> tuple[Array, int]:
+    """The overstated arcs that a better calendar might take, worst first, and how many mislead."""
+    slack, loss = bounding.slack.ravel(), relaxation.losses.min(axis=0)
+    gap = relaxation.bound - search.target if relaxation.bound > search.target else 0
+    arcs = np.flatnonzero((slack > 1e-11 * search.magnitude) & (loss < gap))
+    # Slack is per phase, and a loss is spread over the calendar.
+    ratios = len(relaxation.losses) * loss[arcs] / slack[arcs]
+    misleads = (ratios < 1) & (slack[arcs] > _SLIGHT * gap)
+    return arcs[np.lexsort((ratios, ~misleads))], int(misleads.sum())
+
+
+@dataclass
+class _Proof:
+    """The MILPs of one size, and what carries over from one graph to the next.
+
+    Attributes:
+        arcs: How many the first MILP of an attempt keeps.
+        overrated: Calendars that have been offered, so that no MILP need look at them again.
+    """
+
+    search: Search
+    report: Report
+    arcs: int
+    bound: float = math.inf
+    overrated: set[tuple[int, ...]] = field(default_factory=set)
+    cuts: int = _FIRST_CUTS
+
+    def tighten(self, bound: float) -> None:
+        self.bound = min(self.bound, bound)
+        self.report(bound)
+
+    def find_calendar(self, layers: Layers, relaxation: Relaxation) -> None:
+        """Solve one small MILP roughly."""
+        search, first = self.search, FIRST_ARCS_PER_PHASE * layers.size
+        masks = restrictions(
+            search, relaxation.bound, lambda _: relaxation.losses, first, self.tighten
+        )
+        for kept, inside in masks:
+            gap = max(min(search.gap, 0.1) / 10, search.options.gap)
+            self._solve(restricted_model(search, layers, kept), inside, 1, gap)
+            return
+
+    def finish(self, layers: Layers, relaxation: Relaxation) -> bool:
+        """Widen the MILP until it is proved, or else until it needs too many cuts."""
+        search, self.cuts = self.search, 2 * self.cuts
+        for kept, inside in restrictions(
+            search, relaxation.bound, lambda _: relaxation.losses, self.arcs, self.tighten
+        ):
+            if not self._solve(restricted_model(search, layers, kept), inside, self.cuts):
+                self.arcs = int(kept.sum())
+                return False
+        return True
+
+    def _solve(self, model: Model, report: Report, attempts: int, gap: float | None = None) -> bool:
+        """Whether, within these attempts, the MILP's best calendar was not overrated."""
+        search = self.search
+        program = uncut = compiled(search, model)
+        for cycle in self.overrated:
+            program = _without(cycle, model, program)
+        take = partial(self._take, model, uncut, report)
+        for _ in range(attempts):
+            answer = solve_scaled(search, program, _start(search, model, program), take, gap)
+            take(answer)
+            if answer.stopped:
+                raise Stopped(answer.stopped)
+            if answer.x is None or not answer.finished or answer.bound <= search.target:
+                return True
+            claimed = float(program.cost @ answer.x) + program.offset
+            if claimed <= search.score + 1e-10 * search.magnitude:
+                return True
+            cycle = read_mixture(model, program.values(answer.x))[0][1].cycle
+            self.overrated.add(cycle)
+            program = _without(cycle, model, program)
+        return False
+
+    def _take(self, model: Model, program: Program, report: Report, answer: Answer) -> None:
+        if answer.x is not None:
+            offer_solution(self.search, model, program, answer.x)
+        report(max(answer.bound, float(self.search.score)))
+
+
+def _without(cycle: tuple[int, ...], model: Model, program: Program) -> Program:
+    """Cut off a calendar. Without a season, its rotations earn and sell the same, and go too."""
+    choose = program.columns(model.choose.values()).reshape(len(cycle), -1)
+    for rotation in sorted(set(rotations(cycle))):
+        checkpoint()
+        program = program.with_cut(choose[np.arange(len(cycle)), rotation], len(cycle) - 1)
+    return program
+
+
+def _start(search: Search, model: Model, program: Program) -> tuple[Array, Array] | None:
+    if search.policy is None or len(search.policy.cycle) != len(model.phases):
+        return None
+    pairs = setting(model, search.policy)
+    return program.columns(x for x, _ in pairs), np.array([value for _, value in pairs])

@@ -20,8 +20,8 @@ _SWEEPS = 25  # after each of them
 _STEPS = 60  # of the walk whose visits are counted
 _DAMPING = 0.25  # without it, values and visits would go round a cycle for ever
 _TEMPERATURE = 1.0  # an arc that loses this many gaps is taken e times less often than the best
-_TOLERANCE = 0.01  # of a blend, in gaps
-_RARE = 1e-5  # a node that gets a smaller share of the visits keeps its blends
+_TOLERANCE = 0.05  # of a blend, in gaps
+_RARE = 1e-3  # a node with fewer visits than this, relative to the most, keeps its blends
 _IDLE_ROUNDS = 20  # in a row that close under 1% of the gap, after which others are unlikely to
 
 
@@ -32,7 +32,7 @@ def rounds(waiting: Waiting, climber: LocalSearch) -> Iterator[Round]:
     while idle < _IDLE_ROUNDS:
         chances = graph.chances()
         scores = _iterate_values(graph, chances)
-        proved = graph.bound(graph.potentials)
+        proved = graph.bound()
         bound, value = min(bound, proved), climber.value(climber.best)
         gap = max(bound - value, 1e-13 * abs(bound), 1e-300)
         flows = _flows(scores, graph.potentials, chances, gap)
@@ -42,18 +42,14 @@ def rounds(waiting: Waiting, climber: LocalSearch) -> Iterator[Round]:
 
         graph.tolerance, nodes = _TOLERANCE * gap, len(visits)
         arcs = np.argsort(-flows, axis=None)[:nodes]
-        doubts = flows.flat[arcs] * graph.spreads(arcs)
+        doubts = flows.flat[arcs] * graph.doubts(arcs)
         ranked = np.argsort(-doubts)[: int(_GROWTH * nodes) + _FEWEST_NEW]
         if len(ranked := ranked[doubts[ranked] > 1e-9 * gap]):
             graph.grow(arcs[ranked])
         if climber.best != included:
             graph.include(included := climber.best)
         # One step of value iteration tells the older nodes which of the new ones are worth using.
-        backed_up = (
-            (graph.reward.ravel() + graph.chances() @ graph.potentials)
-            .reshape(graph.reward.shape)[nodes:]
-            .max(axis=1)
-        )
+        backed_up = graph.scores(slice(nodes, None)).max(axis=1)
         graph.potentials[nodes:] = np.minimum(graph.potentials[nodes:], backed_up - bound)
         graph.reblend(np.flatnonzero(visits >= _RARE * visits.max()))
 
@@ -74,7 +70,7 @@ def _iterate_values(graph: BlendedGraph, chances: Any) -> Array:
 
 
 def _flows(scores: Array, potentials: Array, chances: Any, gap: float) -> Array:
-    """How often a walk takes each arc, if it starts where the bound binds and errs by a gap or so."""
+    """How often a walk takes each arc, if it starts where the bound binds and errs a little."""
     best = scores.max(axis=1)
     shares = _likelihoods(best[:, None] - scores, _TEMPERATURE * gap)
     shares /= shares.sum(axis=1, keepdims=True)

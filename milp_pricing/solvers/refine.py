@@ -29,7 +29,7 @@ OUTLASTED = (
 _QUICK_WORK = 2**21  # arcs × work on each, of a trie that grows in less time than Numba loads
 _ARC_WORK = 40  # besides that on its mass, in cells
 _MOST_BLENDED_CELLS = 2**11
-_NOISE = 2**7  # times the rounding of a value: what floats leave of any gap
+_NOISE = 2**7  # times the rounding of a reward: what floats leave of any gap
 
 
 def obstacle(problem: Problem, options: Options) -> str | None:
@@ -50,41 +50,43 @@ def _refine(search: Search) -> None:
     problem = search.problem
     with search.building():
         whole, ageless = Waiting(problem), Waiting(problem, OUTLASTED)
-    trie = growing_trie.rounds(problem, whole, search.rounding(0))
-    if not problem.unbounded and arc_count(problem) <= SMALL_ARCS:
-        _follow(search, trie, _climber(search, whole))
-        return
-    most_arcs = _QUICK_WORK // (whole.cells + _ARC_WORK)
-    _follow(search, trie, _climber(search, ageless), lambda latest: latest.arcs > most_arcs)
-    if ageless.cells < whole.cells:
-        _blend(search, ageless, overstates=True)
-    _blend(search, whole, overstates=False)
-    _follow(search, trie, _climber(search, whole))
+
+    def settled() -> bool:
+        """Whether the gap is met, or as small as floats can make it."""
+        noise = _NOISE * whole.noise + 4 * search.rounding(float(search.score))
+        return search.closed or search.bound - search.score <= noise
+
+    trie = growing_trie.rounds(problem, whole, whole.noise)
+    if problem.unbounded or arc_count(problem) > SMALL_ARCS:
+        most_arcs = _QUICK_WORK // (whole.cells + _ARC_WORK)
+        climber = _climber(search, ageless)
+        _follow(search, trie, climber, lambda latest: settled() or latest.arcs > most_arcs)
+        for waiting in (ageless, whole) if ageless.cells < whole.cells else (whole,):
+            if not settled() and waiting.cells <= _MOST_BLENDED_CELLS:
+                _blend(search, waiting, settled, overstates=waiting is not whole)
+    if not settled():
+        _follow(search, trie, _climber(search, whole), lambda _: settled())
 
 
-def _blend(search: Search, waiting: Waiting, overstates: bool) -> None:
-    if _settled(search) or waiting.cells > _MOST_BLENDED_CELLS:
-        return
+def _blend(search: Search, waiting: Waiting, settled: Callable[[], bool], overstates: bool) -> None:
     from milp_pricing.solvers import growing_blends
 
     climber = _climber(search, waiting)
 
-    def needs_ages(latest: Round) -> bool:
-        """Whether the overstatement, which no growth removes, is most of the gap and too much."""
+    def enough(latest: Round) -> bool:
+        # No growth takes the bound below what these customers would pay for the best cycle.
         floor = climber.value(climber.best)
-        return overstates and floor > search.target and latest.bound - floor < floor - search.score
+        stuck = floor > search.target and latest.bound - floor < floor - search.score
+        return settled() or (overstates and stuck)
 
-    _follow(search, growing_blends.rounds(waiting, climber), climber, needs_ages)
+    _follow(search, growing_blends.rounds(waiting, climber), climber, enough)
 
 
 def _follow(
-    search: Search,
-    rounds: Iterator[Round],
-    climber: LocalSearch,
-    enough: Callable[[Round], bool] = lambda _: False,
+    search: Search, rounds: Iterator[Round], climber: LocalSearch, enough: Callable[[Round], bool]
 ) -> None:
-    """Report each round's bound and policies, until they end, suffice or settle the search."""
-    while not _settled(search) and (latest := next(rounds, None)):
+    """Report each round's bound and policies, until they end or are enough."""
+    for latest in rounds:
         search.record_size(arcs=latest.arcs)
         search.tighten(latest.bound)
         search.offer(Policy(latest.cycle))
@@ -96,8 +98,3 @@ def _follow(
 
 def _climber(search: Search, waiting: Waiting) -> LocalSearch:
     return LocalSearch(waiting, search.policy.cycle if search.policy else (0,))
-
-
-def _settled(search: Search) -> bool:
-    """Whether the gap is met, or as small as floats can make it."""
-    return search.closed or search.bound - search.score <= _NOISE * search.rounding(0)
