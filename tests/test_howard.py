@@ -105,6 +105,7 @@ def test_the_walk_is_the_best_and_the_potentials_prove_it(graph, seed):
         assert proved_bound(graph, potentials) == pytest.approx(best, abs=1e-10)
 
 
+@pytest.mark.slow
 @settings(max_examples=100)
 @given(graphs(decays=(0, 0, 1e-9, 0.2, 900)))
 def test_the_kernels_agree_with_numpy_to_the_last_bit(graph):
@@ -227,6 +228,7 @@ def test_the_memory_reserved_is_the_memory_used(patience):
     assert peak <= 16 * arc_count(problem) or patience < 10
 
 
+@pytest.mark.slow
 def test_solves_from_several_threads():
     markets = [walk_market(patience) for patience in (3, 4, 5, 6)]
     alone = [mp.solve(problem, method="howard").value for problem in markets]
