@@ -68,6 +68,7 @@ def test_the_command_prints_a_table_and_writes_every_column(capsys, tmp_path):
         assert text in printed.out
 
 
+@pytest.mark.slow
 def test_a_crash_or_an_error_costs_one_row():
     models = {"crash": with_rule(lambda _: os._exit(7)), "error": with_rule(lambda _: 1 / 0)}
     frame = mp.compare({"crash": models["crash"], "sound": SHOP, **models}, solvers="highs")

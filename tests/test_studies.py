@@ -17,7 +17,7 @@ import pytest
 
 import milp_pricing as mp
 from milp_pricing.cli import main
-from milp_pricing.studies import paper_tables, published, random_market, sweeping
+from milp_pricing.studies import paper_findings, paper_tables, published, random_market, sweeping
 from tests.support import EXPECTED, ROOT, case
 
 GRID = {"patience": [1, 2], "seed": range(5)}
@@ -287,6 +287,19 @@ def test_table_1s_statistics_follow_the_papers_definitions():
     assert list(row[["f", "f_error", "d", "d_error"]]) == pytest.approx([50, 25, 6, 4])
     assert list(row[["f_prime", "d_prime"]]) == pytest.approx([25, 100 / 21])
     assert math.isnan(row["d_prime_error"])
+
+
+@pytest.mark.parametrize(
+    ("estimates", "course"),
+    [
+        ([9, 2, 3, math.nan], "falls"),
+        ([3, 2, 1, 1], "unclear"),
+        ([9, 1, 8, 0], "unclear"),
+        ([0, 1, 2, 9], "rises"),
+    ],
+)
+def test_a_trend_needs_differences_beyond_the_errors(estimates, course):
+    assert paper_findings._course(estimates, [1] * 4) == course
 
 
 def test_the_simulator_bears_out_every_value(study):

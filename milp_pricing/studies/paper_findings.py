@@ -96,16 +96,22 @@ def _two_prices_suffice(draws: "pd.DataFrame") -> Statements:
 def _trend(rows: "pd.DataFrame", parameter: str) -> Statements:
     settings = ", ".join(f"{setting:g}" for setting in rows[parameter])
     for name, form in (("f", ".1f"), ("d", ".2f")):
-        printed, ours = _course(rows[f"{name}_published"], "g"), _course(rows[name], form)
-        yield f"{name} at {parameter} {settings}", printed, ours
+        printed = ", ".join(f"{figure:g}" for figure in rows[f"{name}_published"])
+        ours = ", ".join(formatted(figure, form) for figure in rows[name])
+        course = _course(rows[name], rows[f"{name}_error"])
+        yield f"{name} at {parameter} {settings}", f"{printed} (falls)", f"{ours} ({course})"
 
 
-def _course(numbers: "pd.Series", form: str) -> str:
-    """Some figures, and whether those that are known fall. Their errors are in Table 1."""
-    steps = np.diff(numbers.dropna())
-    falls = (steps <= 0).all() and (steps < 0).any()
-    listed = ", ".join(formatted(number, form) for number in numbers)
-    return f"{listed} ({'falls' if falls else 'no steady fall'})"
+def _course(estimates: "pd.Series", errors: "pd.Series") -> str:
+    """Whether independent estimates go down, counting only differences of two standard errors."""
+    signs = {
+        np.sign(later - earlier)
+        for (earlier, one), (later, other) in itertools.combinations(
+            zip(estimates, errors, strict=True), 2
+        )
+        if abs(later - earlier) > 2 * np.hypot(one, other)
+    }
+    return "falls" if signs == {-1} else "rises" if signs == {1} else "unclear"
 
 
 def _is_optimal(problem: Problem, levels: Levels) -> bool:

@@ -107,7 +107,7 @@ def _sections(study: PaperStudy) -> Iterator[str]:
         f"Table 1, from {len(study.draws) // len(study.table_1):,} random markets for each row "
         f"(seed {study.seed}). In f percent of them a cycle beats every fixed price, by d percent "
         "on average. f' and d' are the same against fixed prices and cycles of 2 phases. Rows 2 "
-        "and 6 have the same setting."
+        "and 6 have the same setting. A mean of no markets is -, and the error of one is ?."
     )
     yield _table_1(study.table_1)
     yield paragraph(
@@ -116,7 +116,10 @@ def _sections(study: PaperStudy) -> Iterator[str]:
         "for that patience; the paper's is described as an affine approximation."
     )
     yield _table_2(study.table_2)
-    yield "Findings. I to IV rest on the markets of Table 1, and VII on Table 2."
+    yield paragraph(
+        "Findings. I to IV rest on the markets of Table 1, and VII on Table 2. Our trends count "
+        "only differences of more than two standard errors."
+    )
     rows = study.findings.assign(
         finding=lambda f: f["finding"].mask(f["finding"].duplicated(), "")
     ).to_numpy()
@@ -130,9 +133,10 @@ def _sections(study: PaperStudy) -> Iterator[str]:
 
 def _table_1(frame: "pd.DataFrame") -> str:
     digits = {"f": 1, "d": 2, "f_prime": 2, "d_prime": 2}
-    rows = [["tau", "nu", "e"]]
+    rows = [["", "", ""], ["tau", "nu", "e"]]
     for name in digits:
-        rows[0] += [name.replace("_prime", "'") + ": paper", "ours"]
+        rows[0] += [name.replace("_prime", "'")] * 2
+        rows[1] += ["paper", "ours"]
     for row in frame.to_dict("records"):
         rows.append([f"{row[name]:g}" for name in ("patience", "leaving", "spread")])
         for name, places in digits.items():
