@@ -31,6 +31,14 @@ def test_table_2_reaches_the_best_known_value():
     assert result.value >= EXPECTED["table-2"]["value_at_least"] * (1 - 1e-12)
 
 
+@pytest.mark.parametrize("method", ["howard", pytest.param("lp", marks=pytest.mark.slow)])
+def test_a_cut_patience_gives_the_true_value_and_says_that_it_is_not_proved(method):
+    result = mp.solve(case("appendix-b"), method=method)
+    assert result.value == pytest.approx(EXPECTED["appendix-b"]["value"], rel=1e-9)
+    assert (result.status, "was cut at" in result.notes[-1]) == ("feasible", True)
+    assert mp.solve(case("appendix-b"), method=method, gap=result.gap * 1.5).status == "optimal"
+
+
 @pytest.mark.parametrize("name", FREE)
 def test_lp_with_a_certificate(name):
     result = mp.solve(case(name), method="lp")

@@ -1,12 +1,11 @@
 """Watching a solve: its history, the user's callback, and a live line of progress."""
 
 import math
-import sys
 import time
 from collections.abc import Callable
-from typing import Any
 
 from milp_pricing.problem.budget import CALLBACK, Stopped
+from milp_pricing.problem.live_line import LiveLine
 from milp_pricing.problem.result import Progress
 from milp_pricing.solvers.search import Search
 
@@ -22,11 +21,9 @@ class Monitor:
     ) -> None:
         self.history: list[Progress] = []
         self._started, self._callback = started, callback
-        self._show = _in_notebook() or _on_terminal() if show is None else show
+        self._line = LiveLine(show)
         self._last_beat = started
         self._stop = False
-        self._display: Any = None
-        self._width = 0
 
     def changed(self, search: Search) -> None:
         sense = search.sense or 1
@@ -44,42 +41,21 @@ class Monitor:
             last = self.history[-1] if self.history else Progress(0, None, None, None)
             progress = Progress(now - self._started, last.value, last.bound, last.gap)
             self._notify(progress)
-            if self._show and progress.seconds >= _QUIET_SECONDS:
-                self._draw(_line(progress))
+            if progress.seconds >= _QUIET_SECONDS:
+                self._line.draw(_text(progress))
         if self._stop:
             raise Stopped(CALLBACK)
 
     def close(self) -> None:
         """Remove the line of progress."""
-        if self._width:
-            self._draw("")
+        self._line.clear()
 
     def _notify(self, progress: Progress) -> None:
         if self._callback and self._callback(progress):
             self._stop = True
 
-    def _draw(self, line: str) -> None:
-        self._width = max(self._width, len(line))
-        if not _in_notebook():
-            print(f"\r{line:{self._width}}\r", end="", file=sys.stderr, flush=True)
-        elif self._display:
-            self._display.update({"text/plain": line}, raw=True)
-        else:
-            from IPython.display import display
 
-            self._display = display({"text/plain": line}, raw=True, display_id=True)
-
-
-def _line(progress: Progress) -> str:
+def _text(progress: Progress) -> str:
     value, bound = ("–" if x is None else f"{x:.9g}" for x in (progress.value, progress.bound))
     gap = "–" if progress.gap is None else f"{100 * progress.gap:.3g}%"
     return f"{progress.seconds:6.1f} s   best {value}   bound {bound}   gap {gap}"
-
-
-def _on_terminal() -> bool:
-    return sys.stderr is not None and sys.stderr.isatty()
-
-
-def _in_notebook() -> bool:
-    ipython = sys.modules.get("IPython")
-    return hasattr(ipython and ipython.get_ipython(), "kernel")

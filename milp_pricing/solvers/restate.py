@@ -6,7 +6,6 @@ from collections.abc import Callable
 
 import numpy as np
 
-from milp_pricing.graph.full import arc_count
 from milp_pricing.graph.graph import strings
 from milp_pricing.problem import limits
 from milp_pricing.problem.errors import TooLargeError
@@ -27,20 +26,29 @@ def run_truncated(search: Search, run: Run, easy_arcs: int) -> None:
     if epsilon is not None:
         _run_cut(search, run, truncate(problem, epsilon))
         return
-    memory = problem.memory
-    while True:
-        patience = min(memory * problem.pace, limits.MAX_PATIENCE)
-        truncated = with_patience(problem, lambda _: patience)  # noqa: B023 (called at once)
+    cuts = _ever_later_cuts(problem, easy_arcs)
+    # The deepest cuts take most of the time, which is only well spent if they can close the gap.
+    hopeless = tail_value(problem, cuts[-1]) > search.options.gap * search.magnitude
+    for truncated in _ever_later_cuts(problem, easy_arcs // 16) if hopeless else cuts:
         _run_cut(search, run, truncated)
-        memory += 1
-        deeper = arc_count(truncated) * max(2, len(problem.prices))
-        if search.closed or deeper > easy_arcs or patience == limits.MAX_PATIENCE:
-            break
-    if not search.closed:
-        search.findings.notes.append(
-            f"The patience was cut at {patience} periods, since a longer one is too large for this "
-            "method, and the bound allows for the rest. Give epsilon to set the cut."
-        )
+        if search.closed:
+            return
+    patience = max(segment.longest_wait for segment in truncated.segments)
+    search.findings.notes.append(
+        f"The patience was cut at {patience} periods, and the bound allows for the rest. A cut "
+        "late enough to close the gap is too large for this method. Give epsilon to set the cut."
+    )
+
+
+def _ever_later_cuts(problem: Problem, most_arcs: int) -> list[Problem]:
+    """The problem cut at each memory, as far as that has at most so many arcs."""
+
+    def cut(memory: int) -> Problem:
+        return with_patience(problem, lambda _: min(memory * problem.pace, limits.MAX_PATIENCE))
+
+    longest_window = int(math.log2(max(most_arcs, 1)) / math.log2(max(2, len(problem.prices))))
+    deepest = min(longest_window - 1, math.ceil(limits.MAX_PATIENCE / problem.pace))
+    return [cut(memory) for memory in range(problem.memory, max(problem.memory, deepest) + 1)]
 
 
 def _run_cut(search: Search, run: Run, truncated: Problem) -> None:

@@ -1,9 +1,9 @@
 """A progress bar for a terminal or a notebook, which leaves nothing behind."""
 
 import math
-import sys
 import time
-from typing import Any
+
+from milp_pricing.problem.live_line import LiveLine
 
 _WIDTH = 20
 _BEAT_SECONDS = 0.25
@@ -14,8 +14,7 @@ class Bar:
 
     def __init__(self, total: int, noun: str, show: bool | None, done: int = 0) -> None:
         self._total, self._noun, self._resumed = total, noun, done
-        self._show = _in_notebook() or _on_terminal() if show is None else show
-        self._display: Any = None
+        self._line = LiveLine(show)
         self._started, self._last_beat = time.monotonic(), -math.inf
 
     def __enter__(self) -> "Bar":
@@ -23,7 +22,7 @@ class Bar:
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._draw("")
+        self._line.clear()
 
     def update(self, done: int) -> None:
         now = time.monotonic()
@@ -34,25 +33,4 @@ class Bar:
         line = f"[{filled:.<{_WIDTH}}] {done:,} of {self._total:,} {self._noun}, {seconds:.0f} s"
         if self._resumed < done < self._total:
             line += f", about {seconds * (self._total - done) / (done - self._resumed):.0f} s left"
-        self._draw(line)
-
-    def _draw(self, line: str) -> None:
-        if not self._show:
-            return
-        if not _in_notebook():
-            print(f"\r{line:79}\r", end="", file=sys.stderr, flush=True)
-        elif self._display:
-            self._display.update({"text/plain": line}, raw=True)
-        else:
-            from IPython.display import display
-
-            self._display = display({"text/plain": line}, raw=True, display_id=True)
-
-
-def _on_terminal() -> bool:
-    return sys.stderr is not None and sys.stderr.isatty()
-
-
-def _in_notebook() -> bool:
-    ipython = sys.modules.get("IPython")
-    return hasattr(ipython and ipython.get_ipython(), "kernel")
+        self._line.draw(line)
