@@ -3,12 +3,16 @@
 import dataclasses
 from unittest import mock
 
+import numpy as np
 import pyomo.environ as pyo
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import milp_pricing as mp
+from milp_pricing.graph.bounding import BoundingGraph
+from milp_pricing.graph.layers import Layers
+from milp_pricing.graph.waiting import Waiting
 from milp_pricing.solvers import bounded_calendar, milp
 from tests.constraints import assert_agrees, enumerated, rules
 from tests.support import ROOT, case, problems
@@ -67,10 +71,26 @@ def test_many_small_calendars(problem):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("path", sorted((ROOT / "tests" / "cases").glob("rule*.toml")), ids=str)
+@pytest.mark.parametrize(
+    "path", sorted((ROOT / "tests" / "cases").glob("rule*.toml")), ids=lambda path: path.stem
+)
 def test_each_kind_of_rule(path):
     problem = mp.load(path)
     assert_agrees(bounded(problem), enumerated(problem))
+
+
+@settings(max_examples=15)
+@given(problems(3, 4, behaviours=["patient"], paths=False, unbounded=True), st.data())
+def test_the_graph_brackets_each_phases_sales(problem, data):
+    cycle = data.draw(st.lists(st.integers(0, len(problem.prices) - 1), min_size=1, max_size=6))
+    sold = mp.evaluate(problem, [problem.prices[k] for k in cycle]).sales
+    sold = np.reshape(sold, (-1, problem.pace)).sum(axis=1)
+    bounding = BoundingGraph(problem, Waiting(problem))
+    for _ in range(3):
+        walk = Layers(problem, bounding.graph(), len(cycle)).walk(cycle)
+        least, most = (units.flat[walk] for units in bounding.sales())
+        assert (least <= sold).all() and (sold <= most).all()
+        bounding.grow(walk)
 
 
 def test_a_rule_given_as_a_function():
@@ -102,11 +122,10 @@ def test_a_season_keeps_off_the_bounding_graph():
     assert max(result.value, rough.value) <= best * (1 + 1e-12) <= min(result.bound, rough.bound)
 
 
-def test_a_stopped_search_says_that_sales_were_not_modelled():
+def test_the_memory_limit_leaves_a_calendar_and_a_bound():
     result = mp.solve(year(mp.AverageSales(max=1)), memory_limit="2MB")
     assert (result.status, result.stopped) == ("feasible", "memory limit")
     assert result.value < result.bound
-    assert any("knows no sales" in note for note in result.notes)
 
 
 @pytest.mark.slow

@@ -14,6 +14,7 @@ from scipy.optimize import linprog
 
 import milp_pricing as mp
 from milp_pricing.graph import blend_kernels, blending
+from milp_pricing.graph.blending import interpreted
 from milp_pricing.graph.waiting import Waiting
 from milp_pricing.problem.policy import Policy
 from milp_pricing.revenue.evaluate import Evaluator
@@ -27,11 +28,6 @@ BOUNDED = problems(3, 4, **PATIENT)
 ANY_PATIENCE = problems(3, 4, unbounded=True, **PATIENT)
 
 
-def interpreted(*arguments):
-    with np.errstate(all="ignore"):
-        blend_kernels.reblend(*arguments)
-
-
 def scrambling(points, simplex, targets, earned, scores, sources, weights, fresh, tolerance):
     """A kernel that is wrong in every way."""
     random = np.random.default_rng(len(points.rows))
@@ -41,7 +37,7 @@ def scrambling(points, simplex, targets, earned, scores, sources, weights, fresh
 
 
 def with_kernel(kernel):
-    return mock.patch.object(blending, "_kernel", lambda: kernel)
+    return mock.patch.object(blending, "_kernel", lambda small: kernel)
 
 
 def attainable(problem):
@@ -135,7 +131,8 @@ def test_small_markets_are_solved(problem):
 @settings(max_examples=200)
 @given(problems(4, 4, unbounded=True, **PATIENT), st.sampled_from([0, 0.9]))
 def test_compiled_rounds_bound_the_optimum_to_the_end(problem, outlasted):
-    check_rounds(problem, blended_rounds(problem, outlasted), 8)
+    with with_kernel(blending._kernel(small=False)):
+        check_rounds(problem, blended_rounds(problem, outlasted), 8)
     with mock.patch.multiple(refine, SMALL_ARCS=0, _QUICK_WORK=0):
         check_solved(problem)
 
@@ -195,6 +192,9 @@ def test_small_models_do_not_load_numba():
         "for name in 'appendix-b', 'table-2', 'shop-costs':\n"
         "    problem = mp.load(f'tests/cases/{name}.toml')\n"
         "    assert mp.solve(problem, method='refine').status == 'optimal'\n"
+        "market = mp.studies.random_market('walk', levels=4, patience='unbounded', seed=1)\n"
+        "assert mp.solve(mp.Problem(market)).status == 'optimal'\n"
+        "assert 'milp_pricing.graph.blending' in sys.modules\n"
         "assert 'numba' not in sys.modules"
     )
     subprocess.run([sys.executable, "-c", code], cwd=ROOT, check=True)

@@ -27,6 +27,10 @@ _CURVATURE = 0.1  # mixing nodes overstates far less than a remainder as large a
 _WHOLE = 2**50  # weights are multiples of its inverse, so that they sum to exactly 1
 _CELLS_AT_ONCE = 2**15  # in the arcs that one call of the kernel blends
 
+# A graph with at most this many cells in a node's arcs, and this many nodes, never waits for Numba.
+_SMALL_CELLS, _SMALL_NODES = 36, 400
+_SMALL_STEP = 16  # nodes in one call of the kernel, which may then be slow
+
 _loaded = threading.Event()
 
 
@@ -78,7 +82,7 @@ class BlendedGraph:
     def doubts(self, arcs: Array) -> Array:
         """A guess at how much each arc overstates, from its remainder and its blend's spread."""
         doubts, radius = np.empty(len(arcs)), self._box.radius
-        for part in chunks(len(arcs), 16 * self._waiting.cells):
+        for part in chunks(len(arcs), 16 * (self._waiting.cells + 1)):
             nodes, levels = np.divmod(arcs[part], self._waiting.levels)
             blends = self._matrix(self.sources[nodes, levels], self.weights[nodes, levels])
             left, entries = self._left(nodes, levels), blends.tocoo()
@@ -122,7 +126,8 @@ class BlendedGraph:
         span = np.searchsorted(self.last[order], ladder + np.array([-_NEIGHBOURS, _NEIGHBOURS + 1]))
         columns = np.ascontiguousarray(pooled.astype(np.float32)[order].T)
         points = kernels.Points(pooled, columns, order, cost / unit, span)
-        kernel, tolerance = _kernel(), max(self.tolerance / unit, 1e-12)
+        small = waiting.levels * waiting.cells <= _SMALL_CELLS and len(pooled) <= _SMALL_NODES
+        kernel, tolerance = _kernel(small), max(self.tolerance / unit, 1e-12)
         nudge = 1e-14 * np.sin(1 + np.arange(waiting.cells))  # keeps the simplex from stalling
 
         def blend(nodes: Array) -> None:
@@ -139,6 +144,7 @@ class BlendedGraph:
             self._price(nodes[rows], levels, sources[rows, levels], weights[rows, levels])
 
         step = 1 + _CELLS_AT_ONCE // (waiting.levels * (waiting.cells + 1))
+        step = min(step, _SMALL_STEP) if small else step
         in_parallel(blend, np.split(nodes, range(step, len(nodes), step)))
 
     def _add(self, masses: Array, last: Array, potentials: Array, likes: Array) -> Array:
@@ -194,9 +200,17 @@ class BlendedGraph:
         reserve(nodes * each + 16 * waiting.cells**2, f"a graph of {magnitude(nodes)} masses")
 
 
-def _kernel() -> Kernel:
-    """The compiled kernel. Its first compilation is long, so a limit does not wait for that."""
+def interpreted(*arguments: Any) -> None:
+    """The kernel without a compiler."""
+    with np.errstate(all="ignore"):
+        kernels.reblend(*arguments)
+
+
+def _kernel(small: bool) -> Kernel:
+    """The first compilation is long, so neither a small graph nor a limit waits for it."""
     if not _loaded.is_set():
+        if small:
+            return interpreted
         pool = ThreadPoolExecutor(1)
         loading = pool.submit(_load)
         pool.shutdown(wait=False)

@@ -11,10 +11,12 @@ import numpy as np
 
 from milp_pricing.graph.graph import Graph, strings
 from milp_pricing.graph.waiting import Waiting
-from milp_pricing.problem.budget import magnitude, reserve
+from milp_pricing.problem.budget import checkpoint, magnitude, reserve
 from milp_pricing.problem.numbers import Array
 from milp_pricing.problem.problem import Problem
 from milp_pricing.revenue.cohorts import chunks
+
+_SALES_MARGIN = 1e-6  # so that neither rounding nor a solver's tolerance rules out a true calendar
 
 
 class BoundingGraph:
@@ -49,6 +51,18 @@ class BoundingGraph:
     def graph(self) -> Graph:
         """The graph as it is now. Later growth does not change it."""
         return Graph(self._reward, self._successor)
+
+    def sales(self) -> tuple[Array, Array]:
+        """The least and the most units that each arc's phase sells, whatever came before."""
+        waiting, fullest = self._waiting, np.empty(self._masses.shape)
+        # Nothing leaves more customers waiting than the top price does.
+        fullest[0] = waiting.masses([self._levels - 1])[0]
+        for depth in range(1, self.depth.max() + 1):
+            nodes = np.flatnonzero(self.depth == depth)
+            fullest[nodes] = self._left(fullest, self._entry[nodes])
+        most = waiting.sales(fullest)
+        margin = _SALES_MARGIN * most.max()
+        return waiting.sales(self._masses) - margin, most + margin
 
     def grow(self, arcs: Array) -> None:
         """Make nodes of these arcs' histories, as far back as any customer sees."""
@@ -92,16 +106,21 @@ class BoundingGraph:
         arcs = arcs[self._child.flat[arcs] < 0]
         if not len(arcs):
             return
-        parents, levels = np.divmod(arcs, self._levels)
-        masses = np.empty((len(arcs), self._waiting.cells))
-        for level in np.unique(levels):
-            chosen = levels == level
-            masses[chosen] = self._waiting.after(self._masses[parents[chosen]], level)
+        masses = self._left(self._masses, arcs)
         self._child.flat[arcs] = len(self.depth) + np.arange(len(arcs))
         self._child = np.vstack([self._child, np.full((len(arcs), self._levels), -1)])
         self._masses = np.vstack([self._masses, masses])
         self._entry = np.append(self._entry, arcs)
-        self.depth = np.append(self.depth, self.depth[parents] + 1)
+        self.depth = np.append(self.depth, self.depth[arcs // self._levels] + 1)
+
+    def _left(self, masses: Array, arcs: Array) -> Array:
+        """What each of these arcs makes of its tail's row of `masses`."""
+        tails, levels = np.divmod(arcs, self._levels)
+        left = masses[tails]
+        for level in np.unique(levels):
+            checkpoint()
+            left[levels == level] = self._waiting.after(left[levels == level], level)
+        return left
 
     def _link(self) -> None:
         """Find every arc's successor, and price the arcs whose successor is new."""

@@ -48,6 +48,7 @@ class _Queue:
         fresh: `[k]` is the mass that a phase's own arrivals leave.
         pays: `[k]` is what each waiting customer pays during the phase.
         own: `[k]` is what the phase's own arrivals pay during it.
+        sells, own_sales: The same in units.
         limits: The least and the most that anyone pays.
         excess: `[k]` is the most by which treating the patience as endless understates a reward.
     """
@@ -57,6 +58,8 @@ class _Queue:
     fresh: Array
     pays: Array
     own: Array
+    sells: Array
+    own_sales: Array
     limits: tuple[float, float]
     excess: Array
 
@@ -194,6 +197,8 @@ def _queue(problem: Problem, segment: Segment, outlasted: float) -> _Queue:
         fresh=fresh,
         pays=units * margins[:, None, None],
         own=own * margins,
+        sells=units,
+        own_sales=own,
         limits=(float(paid.min()), float(paid.max())),
         excess=overdue * np.maximum(-margins, 0),
     )
@@ -285,6 +290,14 @@ class Waiting:
         changes = (last[:, None] != np.arange(self.levels)) & (last[:, None] >= 0)
         earned = masses @ self._pays_above.T + self._own_above
         return np.asarray(earned - self._charge_below * changes)
+
+    def sales(self, masses: Array) -> Array:
+        """`[n, k]` is the units sold during a phase at level k, from mass n."""
+        sold = [
+            masses[:, part] @ queue.sells.reshape(self.levels, -1).T + queue.own_sales
+            for queue, part in self._parts
+        ]
+        return np.asarray(np.sum(sold, axis=0))
 
     def pooled(self, masses: Array) -> Array:
         """Rows of masses, with each segment's most patient customers replaced by all of them."""

@@ -2,7 +2,7 @@
 
 The graph overstates what a calendar earns, so every bound on it holds. It grows while that
 overstatement is much of the gap. After that, each calendar that the MILP overrates is valued,
-and cut off. So is one that breaks simplicity or a rule on sales, which this graph cannot state.
+and cut off. So is one that breaks simplicity, or a rule on sales, which this graph only brackets.
 """
 
 import dataclasses
@@ -12,17 +12,20 @@ from dataclasses import dataclass, field
 from functools import partial
 
 import numpy as np
+import pyomo.environ as pyo
 
-from milp_pricing.formulations.common import Model
+from milp_pricing.formulations.common import Model, total
 from milp_pricing.formulations.reading import read_mixture, setting
 from milp_pricing.graph.bounding import BoundingGraph
+from milp_pricing.graph.graph import Graph
 from milp_pricing.graph.layers import Layers
 from milp_pricing.graph.waiting import Waiting
 from milp_pricing.problem.budget import MEMORY_LIMIT, Stopped, checkpoint, memory_limit
 from milp_pricing.problem.errors import TooLargeError
 from milp_pricing.problem.numbers import Array
 from milp_pricing.problem.policy import needs_sales, rotations
-from milp_pricing.problem.rules import Rule
+from milp_pricing.problem.problem import Problem
+from milp_pricing.problem.rules import AverageSales, PhaseSales, Rule
 from milp_pricing.solvers.answer import Answer
 from milp_pricing.solvers.integer import Report, compiled, offer_solution, solve_scaled
 from milp_pricing.solvers.lagrangian import BYTES_PER_ARC, Relaxation, relax
@@ -32,16 +35,13 @@ from milp_pricing.solvers.search import Search
 from milp_pricing.solvers.sized_calendar import FIRST_ARCS_PER_PHASE, open_with, restricted_model
 from milp_pricing.solvers.widening import restrictions
 
+Sales = tuple[Array, Array]  # the least and the most that each arc sells
+
 FIRST_NODES = 250
 _GROWTH = 0.5  # the most new nodes in a round, as a share of all
 _LEAST_GROWTH = 0.05  # fewer misleading arcs than this are left to the cuts
 _SLIGHT = 0.25  # a slack of under this share of the gap misleads nobody
 _FIRST_CUTS = 4
-
-_BLIND_TO_SALES = (
-    "The full graph is too large here, and the bounding graph knows no sales, so rules on sales "
-    "were only tested calendar by calendar. A shorter patience, or epsilon, may do far better."
-)
 
 
 def prepare(search: Search) -> tuple[list[int], Callable[[int, Report], None]]:
@@ -49,14 +49,10 @@ def prepare(search: Search) -> tuple[list[int], Callable[[int, Report], None]]:
     problem = search.problem
 
     def solve_size(size: int, report: Report) -> None:
-        notes = [_BLIND_TO_SALES] * needs_sales(problem)
-        search.findings.notes += notes
         try:
             _solve_size(search, size, report)
         except TooLargeError:
             raise Stopped(MEMORY_LIMIT) from None
-        for note in notes:
-            search.findings.notes.remove(note)
 
     strings = math.inf if problem.unbounded else len(problem.prices) ** min(problem.memory, 64)
     return [size for size in problem.sizes if size <= strings or not problem.simple], solve_size
@@ -76,7 +72,8 @@ def _solve_size(search: Search, size: int, report: Report) -> None:
         bounding = BoundingGraph(problem, Waiting(problem), depth)
     proof, multipliers = _Proof(search, report, FIRST_ARCS_PER_PHASE * size), None
     while proof.bound > search.target:
-        layers = Layers(relaxed, bounding.graph(), size, depth)
+        proof.sales = bounding.sales() if needs_sales(problem) else None
+        layers = Layers(relaxed, _screened(problem, bounding.graph(), proof.sales), size, depth)
         if layers.graph.reward.size * size * BYTES_PER_ARC > memory_limit():
             raise Stopped(MEMORY_LIMIT)
         search.record_size(arcs=layers.graph.reward.size)
@@ -91,6 +88,32 @@ def _solve_size(search: Search, size: int, report: Report) -> None:
             misleading = len(doubtful) if nodes < levels**size else 0
         with search.building():
             bounding.grow(doubtful[: min(misleading, math.ceil(_GROWTH * nodes))])
+
+
+def _screened(problem: Problem, graph: Graph, sales: Sales | None) -> Graph:
+    """The graph without the arcs that are sure to break a rule on a phase's sales."""
+    reward = graph.reward
+    for rule in problem.rules:
+        if sales and isinstance(rule, PhaseSales):
+            most = math.inf if rule.max is None else float(rule.max)
+            broken = (sales[0] > most) | (sales[1] < float(rule.min or 0))
+            reward = np.where(broken, -np.inf, reward)
+    return Graph(reward, graph.successor)
+
+
+def _bracket_average_sales(problem: Problem, model: Model, sales: Sales) -> None:
+    """Add the rows that a calendar must meet if it obeys the rules on average sales."""
+    unit = float(sales[1].max()) or 1.0
+    least, most = (
+        total(float(units[node, k - 1]) / unit * x for (_, node, k), x in model.flow.items())
+        for units in sales
+    )
+    periods, model.bracketed_sales = len(model.phases) * problem.pace, pyo.ConstraintList()
+    for rule in problem.rules:
+        if isinstance(rule, AverageSales) and rule.min is not None:
+            model.bracketed_sales.add(most >= float(rule.min) * periods / unit)
+        if isinstance(rule, AverageSales) and rule.max is not None:
+            model.bracketed_sales.add(least <= float(rule.max) * periods / unit)
 
 
 def _doubtful_arcs(
@@ -112,6 +135,7 @@ class _Proof:
 
     Attributes:
         arcs: How many the first MILP of an attempt keeps.
+        sales: Those of the present graph, if a rule needs them.
         overrated: Calendars that have been offered, so that no MILP need look at them again.
     """
 
@@ -119,6 +143,7 @@ class _Proof:
     report: Report
     arcs: int
     bound: float = math.inf
+    sales: Sales | None = None
     overrated: set[tuple[int, ...]] = field(default_factory=set)
     cuts: int = _FIRST_CUTS
 
@@ -151,6 +176,8 @@ class _Proof:
     def _solve(self, model: Model, report: Report, attempts: int, gap: float | None = None) -> bool:
         """Whether, within these attempts, the MILP's best calendar was not overrated."""
         search = self.search
+        if self.sales:
+            _bracket_average_sales(search.problem, model, self.sales)
         program = uncut = compiled(search, model)
         for cycle in self.overrated:
             program = _without(cycle, model, program)

@@ -15,8 +15,8 @@ from milp_pricing.solvers.local_search import Cycle, LocalSearch
 
 _GROWTH = 0.15  # new nodes in a round, as a share of all
 _FEWEST_NEW = 10
-_IMPROVEMENTS = 8  # of the choices, in a round
-_SWEEPS = 25  # after each of them
+_SWEEPS = 25  # over the potentials, after each choice of the best arcs
+_CHOICES, _PROGRESS = 4, 0.97  # they go on while this many choices shrink the gap by this factor
 _STEPS = 60  # of the walk whose visits are counted
 _DAMPING = 0.25  # without it, values and visits would go round a cycle for ever
 _TEMPERATURE = 1.0  # an arc that loses this many gaps is taken e times less often than the best
@@ -30,10 +30,10 @@ def rounds(waiting: Waiting, climber: LocalSearch) -> Iterator[Round]:
     graph, bound, included = BlendedGraph(waiting), np.inf, None
     milestone, idle = np.inf, 0
     while idle < _IDLE_ROUNDS:
-        chances = graph.chances()
-        scores = _iterate_values(graph, chances)
+        chances, value = graph.chances(), climber.value(climber.best)
+        scores = _iterate_values(graph, chances, value)
         proved = graph.bound()
-        bound, value = min(bound, proved), climber.value(climber.best)
+        bound = min(bound, proved)
         gap = max(bound - value, 1e-13 * abs(bound), 1e-300)
         flows = _flows(scores, graph.potentials, chances, gap)
         visits = flows.sum(axis=1)
@@ -54,19 +54,22 @@ def rounds(waiting: Waiting, climber: LocalSearch) -> Iterator[Round]:
         graph.reblend(np.flatnonzero(visits >= _RARE * visits.max()))
 
 
-def _iterate_values(graph: BlendedGraph, chances: Any) -> Array:
-    """Move the potentials towards the best, and return each arc's reward + E h[v]."""
-    potentials, first_arcs = graph.potentials, np.arange(0, graph.reward.size, len(graph.reward[0]))
-    for _ in range(_IMPROVEMENTS):
+def _iterate_values(graph: BlendedGraph, chances: Any, value: float) -> Array:
+    """Improve the potentials while their bound nears `value`, and return the arcs' scores."""
+    potentials, gaps = graph.potentials, []
+    while True:
         scores = graph.reward + (chances @ potentials).reshape(graph.reward.shape)
-        arcs = first_arcs + scores.argmax(axis=1)
+        gaps.append(float((scores.max(axis=1) - potentials).max()) - value)
+        # A long cycle takes many sweeps to settle, so progress is judged over several choices.
+        if len(gaps) > _CHOICES and not 0 < gaps[-1] < _PROGRESS * gaps[-1 - _CHOICES]:
+            graph.potentials = potentials
+            return np.asarray(scores)
+        arcs = np.arange(0, scores.size, scores.shape[1]) + scores.argmax(axis=1)
         rewards, moves = graph.reward.flat[arcs], chances[arcs]
         for _ in range(_SWEEPS):
             checkpoint()
             potentials = potentials + (1 - _DAMPING) * (rewards + moves @ potentials - potentials)
         potentials = potentials - potentials.min()
-    graph.potentials = potentials
-    return np.asarray(graph.reward + (chances @ potentials).reshape(graph.reward.shape))
 
 
 def _flows(scores: Array, potentials: Array, chances: Any, gap: float) -> Array:

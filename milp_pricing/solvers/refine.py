@@ -16,7 +16,7 @@ from milp_pricing.problem.policy import Policy
 from milp_pricing.problem.problem import Problem
 from milp_pricing.solvers import growing_trie
 from milp_pricing.solvers.growing_trie import Round
-from milp_pricing.solvers.local_search import LocalSearch
+from milp_pricing.solvers.local_search import Cycle, LocalSearch
 from milp_pricing.solvers.search import Search
 from milp_pricing.solvers.sweeps import SMALL_ARCS
 
@@ -27,7 +27,7 @@ OUTLASTED = (
 )
 
 _QUICK_WORK = 2**21  # arcs × work on each, of a trie that grows in less time than Numba loads
-_ARC_WORK = 40  # besides that on its mass, in cells
+_ARC_WORK = 200  # besides that on its mass, in cells
 _MOST_BLENDED_CELLS = 2**11
 _NOISE = 2**7  # times the rounding of a reward: what floats leave of any gap
 
@@ -86,12 +86,18 @@ def _follow(
     search: Search, rounds: Iterator[Round], climber: LocalSearch, enough: Callable[[Round], bool]
 ) -> None:
     """Report each round's bound and policies, until they end or are enough."""
+
+    def offer(cycle: Cycle) -> None:
+        # The climber never understates, and is far quicker than an offer where patience is long.
+        if climber.value(cycle) >= search.score:
+            search.offer(Policy(cycle))
+
     for latest in rounds:
         search.record_size(arcs=latest.arcs)
         search.tighten(latest.bound)
-        search.offer(Policy(latest.cycle))
+        offer(latest.cycle)
         if not search.closed:
-            search.offer(Policy(climber.improve(latest.cycle)))
+            offer(climber.improve(latest.cycle))
         if enough(latest):
             return
 
