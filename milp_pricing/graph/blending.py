@@ -28,7 +28,7 @@ _WHOLE = 2**50  # weights are multiples of its inverse, so that they sum to exac
 _CELLS_AT_ONCE = 2**15  # in the arcs that one call of the kernel blends
 
 # A graph with at most this many cells in a node's arcs, and this many nodes, never waits for Numba.
-_SMALL_CELLS, _SMALL_NODES = 36, 400
+_SMALL_CELLS, _SMALL_NODES = 16, 400
 _SMALL_STEP = 16  # nodes in one call of the kernel, which may then be slow
 
 _loaded = threading.Event()
