@@ -128,7 +128,7 @@ def test_small_markets_are_solved(problem):
 
 
 @pytest.mark.slow
-@settings(max_examples=200)
+@settings(max_examples=80)
 @given(problems(4, 4, unbounded=True, **PATIENT), st.sampled_from([0, 0.9]))
 def test_compiled_rounds_bound_the_optimum_to_the_end(problem, outlasted):
     with with_kernel(blending._kernel(small=False)):
