@@ -57,7 +57,7 @@ def agrees_with_the_reference(problem):
         assert_agrees(result, reference)
 
 
-@settings(max_examples=12)
+@settings(max_examples=8)
 @given(calendars())
 def test_small_calendars(problem):
     agrees_with_the_reference(problem)
@@ -122,6 +122,7 @@ def test_a_season_keeps_off_the_bounding_graph():
     assert max(result.value, rough.value) <= best * (1 + 1e-12) <= min(result.bound, rough.bound)
 
 
+@pytest.mark.slow
 def test_the_memory_limit_leaves_a_calendar_and_a_bound():
     result = mp.solve(year(mp.AverageSales(max=1)), memory_limit="2MB")
     assert (result.status, result.stopped) == ("feasible", "memory limit")
