@@ -118,6 +118,22 @@ def test_two_loops_are_not_a_cycle_that_reuses_arcs():
     assert pyo.value(model.value) == pytest.approx(5)
 
 
+@pytest.mark.parametrize("change_cost", [10**6, 10**12])
+def test_a_prohibitive_change_cost_does_not_drown_a_range_of_sizes(change_cost):
+    problem = case("shop-pace-2", size=(2, 4), change_cost=change_cost)
+    result, reference = mp.solve(mp.build(problem, "cycle")), enumerated(problem)
+    assert result.value == pytest.approx(reference.value, rel=1e-9)
+    assert result.bound >= reference.value
+
+
+@pytest.mark.parametrize("rate", [1e-4, 1e-6, 1e-7])
+def test_the_discounted_lp_at_small_rates(rate):
+    problem = case("shop", discount_rate=rate, change_cost=3)
+    result = mp.solve(problem, method="lp", gap=1e-7)
+    assert result.status == "optimal"
+    assert result.value == pytest.approx(mp.solve(problem, method="howard").value, rel=1e-7)
+
+
 @pytest.mark.parametrize("unit", [Fraction(1, 10**4), 1, 10**6])
 @pytest.mark.parametrize("route", ["lp", "cycle", "calendar"])
 def test_cycles_that_differ_by_1e_8_are_told_apart(route, unit):

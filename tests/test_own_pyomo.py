@@ -183,3 +183,40 @@ def test_a_returned_constraint_is_not_ignored():
 def test_the_scripts_run(script):
     done = subprocess.run([sys.executable, script], capture_output=True, text=True, check=True)
     assert "Bound" in done.stdout
+
+
+@pytest.mark.parametrize(
+    "edit",
+    [
+        lambda rows: rows[1].set_value(rows[1].body <= 3),
+        lambda rows: rows.__delitem__(1),
+        lambda rows: rows[1].deactivate(),
+    ],
+)
+def test_a_built_in_rule_means_what_its_edited_rows_say(edit):
+    problem = dataclasses.replace(SHOP, rules=[mp.Count(prices=[20], max=0)])
+    model = mp.build(problem).clone()
+    assert mp.solve(model).problem.rules == problem.rules
+    edit(model.rule_1_count)
+    assert mp.solve(model).value == pytest.approx(best_where(SHOP, lambda e: True))
+    with pytest.raises(mp.InputError, match="changed rule_1_count"):
+        mp.solve(
+            dataclasses.replace(problem, rules=[*problem.rules, lambda m: edit(m.rule_1_count)])
+        )
+
+
+@pytest.mark.parametrize("prune", [True, False])
+@pytest.mark.parametrize("unit", [1e-9, 1e9, 1e12])
+def test_own_variables_may_count_money_in_any_unit(unit, prune):
+    def subsidy(model):
+        model.grant, model.net = pyo.Var(within=pyo.NonNegativeReals), pyo.Var()
+        clearances = sum(model.choose[t, 1] for t in model.phases)
+        model.earned = pyo.Constraint(expr=model.grant <= 500 * unit * clearances)
+        model.adds_up = pyo.Constraint(expr=model.net <= model.value + model.grant)
+        model.objective.set_value(model.net)
+
+    market = mp.Market([price * unit for price in SHOP.prices], SHOP.segments)
+    result = mp.solve(mp.Problem(market, size=4, rules=[subsidy]), prune=prune)
+    best = unit * best_where(SHOP, lambda e: True, lambda e: e.value + 500 * e.cycle.count(20))
+    assert result.status == "optimal"
+    assert (result.objective, result.variables["net"]) == pytest.approx((best, best), abs=0)

@@ -27,7 +27,7 @@ def test_a_row_of_extreme_coefficients_still_binds(model, factor):
 
 def test_a_row_too_wide_for_floats_is_refused(model):
     model.wide = pyo.Constraint(expr=1e18 * model.choose[1, 1] + model.choose[2, 1] <= 0.5)
-    with pytest.raises(mp.InputError, match="wide has coefficients from 1 to 1e"):
+    with pytest.raises(mp.InputError, match=r"wide has a term in choose\[2,1\]"):
         mp.solve(model)
 
 

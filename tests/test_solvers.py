@@ -180,3 +180,15 @@ def test_an_unbounded_objective_is_refused(solver):
     model.objective.set_value(model.value + model.free)
     with pytest.raises(mp.PricingError, match=r"(?i)unbounded"):
         mp.solve(model, solver=solver)
+
+
+def test_a_large_forced_loss(solver):
+    """No price covers the cost, so the ceiling of 0 says nothing about the optimum's size."""
+
+    def varied(model):
+        model.varied = pyo.Constraint(expr=sum(model.choose[t, 1] for t in model.phases) == 2)
+
+    plain = case("finding-6", size=5, unit_cost=3 * 10**9, change_cost=10**8)
+    result = mp.solve(dataclasses.replace(plain, rules=[varied]), solver=solver)
+    same = dataclasses.replace(plain, rules=[mp.Count(prices=[1], min=2, max=2)])
+    assert_agrees(result, enumerated(same))

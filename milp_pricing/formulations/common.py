@@ -4,7 +4,7 @@ import logging
 import sys
 from collections import defaultdict
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from itertools import islice
 from typing import Any, TypeAlias
 
@@ -12,6 +12,7 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.expr import LinearExpression
 
+from milp_pricing.formulations.origin import Origin, claim
 from milp_pricing.graph.graph import Graph, strings
 from milp_pricing.problem.budget import Stopped, checkpoint
 from milp_pricing.problem.numbers import Array
@@ -62,23 +63,6 @@ def _node_names(graph: Graph, nodes: Array) -> list[Name]:
     return list(map(tuple, (strings(nodes, graph.levels, graph.memory) + 1).tolist()))
 
 
-@dataclass
-class Origin:
-    """What this package put into a model, so that the user's edits can be told apart.
-
-    Attributes:
-        formulation: "lp", "cycle" or "calendar".
-        value: The expression that `model.value` was given.
-        components: The names of the components that are not the user's.
-        rules: For each of the problem's rules, the names of the components that it added.
-    """
-
-    formulation: str
-    value: Any = None
-    components: set[str] = field(default_factory=set)
-    rules: list[list[str]] = field(default_factory=list)
-
-
 def new_model(problem: Problem, formulation: str) -> Model:
     """An empty model that knows its problem, with `levels` and the price `ladder[k]` of each."""
     model = pyo.ConcreteModel(name=formulation)
@@ -108,15 +92,8 @@ def maximise_value(model: Model, value: Any) -> None:
     model.value = pyo.Expression(expr=value)
     model.objective = pyo.Objective(expr=model.value, sense=pyo.maximize)
     model.origin.value = model.value.expr
-    model.origin.components = set(model.component_map())
-
-
-def has_own_objective(model: Model) -> bool:
-    """Whether the user has replaced or altered the objective."""
-    return model.value.expr is not model.origin.value or not all(
-        objective.expr is model.value and objective.sense == pyo.maximize
-        for objective in model.component_data_objects(pyo.Objective, active=True)
-    )
+    for name in model.component_map():
+        claim(model, name)
 
 
 def total(terms: Iterable[Any]) -> Any:

@@ -9,6 +9,7 @@ from typing import Any
 import pyomo.environ as pyo
 
 from milp_pricing.formulations.common import Model, total
+from milp_pricing.formulations.origin import altered, claim
 from milp_pricing.graph.screening import banned_steps
 from milp_pricing.problem import rules
 from milp_pricing.problem.errors import InputError
@@ -25,9 +26,9 @@ def add_rules(model: Model) -> None:
             model.add_component(f"rule_{index + 1}_{rule.kind}", rows)
             for row in constraints(rule, model):
                 rows.add(row)
-            model.origin.components.add(rows.name)
+            claim(model, rows.name)
         else:
-            _refuse_returned_constraint(rule(model), f"rules[{index}], {rules.describe(rule)}")
+            _call(rule, model, f"rules[{index}], {rules.describe(rule)}")
         model.origin.rules.append([name for name in model.component_map() if name not in known])
 
 
@@ -153,6 +154,12 @@ def _in_range(rule: rules.RangeRule, quantity: Any) -> Iterator[Any]:
         yield quantity >= float(rule.min)
     if rule.max is not None:
         yield quantity <= float(rule.max)
+
+
+def _call(function: Any, model: Model, name: str) -> None:
+    _refuse_returned_constraint(function(model), name)
+    if changed := altered(model):
+        raise InputError(f"{name}: a function may add to the model, but it changed {changed[0]}")
 
 
 def _refuse_returned_constraint(returned: Any, name: str) -> None:

@@ -17,7 +17,7 @@ from milp_pricing.solvers.search import Search
 # Solvers' tolerances are absolute, about 1e-7. With the optimum scaled to about a million, they
 # tell apart objectives that differ by a relative 1e-12. Bounds get room for ten times that.
 _SCALED_OPTIMUM = 2.0**20
-_LARGEST_COST = 2.0**50
+_LARGEST_COST = 2.0**33  # rounding in larger ones would pass that room
 _RESOLUTION = {"highs": 1e-11}
 _OTHERS_RESOLUTION = 1e-10
 

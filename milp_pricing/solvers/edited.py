@@ -5,9 +5,9 @@ import math
 from typing import Any
 
 import numpy as np
-import pyomo.environ as pyo
 
-from milp_pricing.formulations.common import Model, Origin
+from milp_pricing.formulations.common import Model
+from milp_pricing.formulations.origin import Origin, altered
 from milp_pricing.formulations.reading import read_mixture, setting
 from milp_pricing.graph.full import full_graph
 from milp_pricing.problem.budget import Stopped
@@ -18,32 +18,29 @@ from milp_pricing.problem.options import Options
 from milp_pricing.problem.policy import Policy
 from milp_pricing.problem.problem import Problem
 from milp_pricing.problem.result import EDITED_NOTE, WeightedCycle
-from milp_pricing.problem.rules import Rule, describe
+from milp_pricing.problem.rules import describe
 from milp_pricing.revenue.evaluate import Evaluator
 from milp_pricing.solvers.answer import Answer
 from milp_pricing.solvers.backend import solve_program
 from milp_pricing.solvers.conflict import narrow_down
 from milp_pricing.solvers.integer import compiled, offer_solution, solve_integer_model, solve_scaled
 from milp_pricing.solvers.lp import certify, dual_potentials
+from milp_pricing.solvers.milp import size_by_size
 from milp_pricing.solvers.program import Program, top_name
 from milp_pricing.solvers.search import Search
 
 
 def problem_of(model: Any) -> Problem:
-    """A built model's problem, less any rules whose rows the user has switched off."""
+    """A built model's problem, less any rules whose rows the user has taken over or switched off."""
     if not isinstance(getattr(model, "origin", None), Origin):
         raise InputError(f"expected a Problem or a model from build, not {shown(model)}")
     problem: Problem = model.problem
-    optional = {"simple", *(name for names in model.origin.rules for name in names)}
-    for name in sorted(model.origin.components - optional - {"objective"}):
-        if not _is_whole(model, name):
-            raise InputError(f"model.{name} was switched off or deleted, but defines the model")
-    rules = [
-        rule
-        for rule, names in zip(problem.rules, model.origin.rules, strict=True)
-        if not isinstance(rule, Rule) or _is_whole(model, *names)
-    ]
-    simple = problem.simple and (model.origin.formulation == "lp" or _is_whole(model, "simple"))
+    changed = set(altered(model))
+    for name in sorted(changed.difference(["simple"], *model.origin.rules)):
+        raise InputError(f"model.{name} was changed or switched off, but defines the model")
+    named = zip(problem.rules, model.origin.rules, strict=True)
+    rules = [rule for rule, names in named if changed.isdisjoint(names)]
+    simple = problem.simple and "simple" not in changed
     return dataclasses.replace(problem, rules=rules, simple=simple)
 
 
@@ -78,18 +75,29 @@ def run(search: Search, model: Model) -> None:
         search.tighten(search.ceiling)
     if model.origin.formulation == "lp":
         _solve_lp(search, model, program)
+    elif hasattr(model, "value_by_size"):
+        for size, report in size_by_size(search, list(model.sizes)):
+            of_size = _of_one_size(model, program, size)
+            solve_integer_model(search, model, report, program=of_size, loads=True)
     else:
         solve_integer_model(search, model, search.tighten, program=program, loads=True)
     if search.bound == -math.inf:
         _explain(search, model, program)
 
 
-def _is_whole(model: Model, name: str) -> bool:
-    component = model.component(name)
-    if component is None:
-        return False
-    is_rows = component.ctype is pyo.Constraint
-    return not is_rows or (component.active and all(row.active for row in component.values()))
+def _of_one_size(model: Model, program: Program, size: int) -> Program:
+    """Fix a cycle model's size, and put the objective on the flows instead of on their mean.
+
+    A solver knows the mean only to its tolerance times the largest reward, which may be far more
+    than tells two cycles apart.
+    """
+    block, upper, cost = model.value_by_size, program.upper.copy(), program.cost.copy()
+    upper[program.columns(model.has_size[n] for n in model.sizes if n != size)] = 0
+    index = next(i for i, row in enumerate(program.constraints) if row is block.adds_up)
+    adds_up, (mean,) = program.matrix[[index]].toarray()[0], program.columns([block.mean[size]])
+    cost -= cost[mean] / adds_up[mean] * adds_up
+    cost[program.columns(block.mean.values())] = 0
+    return dataclasses.replace(program, upper=upper, cost=cost)
 
 
 def _solve_lp(search: Search, model: Model, program: Program) -> None:
@@ -157,7 +165,7 @@ def _explain(search: Search, model: Model, program: Program) -> None:
     groups = [
         (describe(r), names) for r, names in zip(model.problem.rules, origin.rules, strict=True)
     ]
-    taken = origin.components.union(*origin.rules) - {"simple"}
+    taken = set(origin.components).union(*origin.rules) - {"simple"}
     loose = dict.fromkeys(
         name for row in program.constraints if (name := top_name(row)) not in taken
     )

@@ -5,7 +5,8 @@ from typing import TypeAlias
 
 import numpy as np
 
-from milp_pricing.formulations.common import Model, has_own_objective
+from milp_pricing.formulations.common import Model
+from milp_pricing.formulations.origin import has_own_objective
 from milp_pricing.formulations.reading import read_mixture, setting, subtours
 from milp_pricing.problem.budget import Stopped
 from milp_pricing.problem.numbers import Array
@@ -80,26 +81,28 @@ def solve_scaled(
     on_progress: Callable[[Answer], None] | None = None,
     gap: float | None = None,
 ) -> Answer:
-    """Solve at the scale of the optimum, which for the user's own objective must be found first."""
+    """Solve at the scale of the optimum, which may have to be found first."""
 
     def attempt(magnitude: float) -> Answer:
         return solve_program(
             search, program, magnitude, start=start, on_progress=on_progress, gap=gap
         )
 
-    if search.sense is None:
+    if search.sense is None and search.policy:
         return attempt(search.magnitude)
-    magnitude = float(np.abs(program.cost).max(initial=0))
+    # Constraints can force a loss far above the ceiling.
+    least = 0 if search.sense else search.magnitude
+    magnitude = max(least, float(np.abs(program.cost).max(initial=0)))
     answer = attempt(magnitude)
     if answer.x is None or not answer.finished:
         return answer
-    terms = float(np.abs(program.cost) @ np.abs(answer.x))
+    terms = max(least, float(np.abs(program.cost) @ np.abs(answer.x)))
     if terms == 0:
         # No relative gap can be met at 0, so the smallest coefficient sets the scale of a tie.
         terms = float(np.abs(program.cost[program.cost != 0]).min(initial=magnitude))
     if not magnitude / 4 <= terms <= magnitude * 2**10:
         answer = attempt(terms)
-    if answer.x is not None and answer.finished:
+    if search.sense and answer.x is not None and answer.finished:
         score = float(program.cost @ answer.x) + program.offset
         if abs(score) <= 1e-12 * terms and answer.bound <= 1e-9 * terms:
             return Answer(x=answer.x, bound=score, finished=True, duals=answer.duals)
@@ -116,8 +119,8 @@ def offer_solution(
     if not search.offer(policy, vouched=True, score=score) or search.score == before:
         return False
     search.findings.variables = {
-        variable.name: float(value) + 0.0
-        for variable, value in zip(program.variables, x, strict=True)
+        variable.name: value
+        for variable, value in program.unscaled(x)
         if top_name(variable) not in model.origin.components
     }
     return True

@@ -24,7 +24,7 @@ from milp_pricing.solvers.integer import Report
 from milp_pricing.solvers.outline import Outline
 from milp_pricing.solvers.policy_iteration import Walk, best_walk
 from milp_pricing.solvers.program import Program
-from milp_pricing.solvers.search import Search
+from milp_pricing.solvers.search import UNPROVED, Search
 
 BYTES_PER_ARC = 96  # of each layer, at the peak
 
@@ -87,7 +87,7 @@ def relax(
     slack = slacks(graph, walk.potentials, walk.bound).reshape(layers.size, nodes, levels)
     losses = calendar_losses(slack, layers.heads)
     if bound == math.inf:  # nothing is proved, so nothing can be left out
-        return Relaxation(np.finfo(float).max, losses * master.unit)
+        return Relaxation(UNPROVED, losses * master.unit)
     return Relaxation(bound * master.unit, losses * master.unit, multipliers)
 
 
@@ -117,7 +117,9 @@ class _Master:
     def lagrangian(self, multipliers: Array) -> tuple[Array, float]:
         """The prices on the outline's variables, and the part of the bound that no walk affects."""
         prices = self._cost - self._matrix.T @ multipliers
-        own = np.where(np.abs(prices) > 1e-12, prices, 0)[self._own]
+        # Where terms cancel, what rounding leaves must not make a free variable's gain infinite.
+        noise = 1e-12 * (np.abs(self._cost) + abs(self._matrix).T @ np.abs(multipliers))
+        own = np.where(np.abs(prices) > noise, prices, 0)[self._own]
         constant = _largest(multipliers, self._least, self._most)
         return prices, self._offset + constant + _largest(own, self._lower, self._upper)
 

@@ -8,6 +8,7 @@ from milp_pricing.graph.full import full_graph, reserve_arcs
 from milp_pricing.graph.graph import Graph
 from milp_pricing.graph.potentials import proved_bound
 from milp_pricing.problem.budget import Stopped
+from milp_pricing.problem.errors import SolverError
 from milp_pricing.problem.numbers import Array
 from milp_pricing.problem.options import Options
 from milp_pricing.problem.problem import Problem
@@ -38,7 +39,15 @@ def run(search: Search) -> None:
         model = (discounted_lp if graph.decay else circulation_lp)(problem, graph)
         program = compile_model(model)
     search.record_size(arcs=graph.reward.size)
-    answer = solve_program(search, program, search.magnitude)
+    try:
+        answer = solve_program(search, program, search.magnitude)
+    except SolverError as error:
+        # Discounted flows range from 1 / (1 − β) down to β^t, which can defeat any solver.
+        if not graph.decay:
+            raise
+        search.findings.notes.append(f"The LP was not solved: {error}.")
+        _finish_by_policy_iteration(search, graph)
+        return
     if answer.x is not None:
         # Tied optima can come as a mixture, in which every cycle is optimal.
         for _, policy in read_mixture(model, program.values(answer.x)):

@@ -4,7 +4,7 @@ Over a range of sizes the objective is a ratio, so each size is solved on its ow
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
 from typing import TYPE_CHECKING
 
@@ -30,6 +30,12 @@ def obstacle(problem: Problem, options: Options) -> str | None:
 
 def run(search: Search) -> None:
     sizes, solve_size = _prepare(search)
+    for size, report in size_by_size(search, sizes):
+        solve_size(size, report)
+
+
+def size_by_size(search: Search, sizes: list[int]) -> Iterator[tuple[int, "Report"]]:
+    """Each size still worth solving, with where to report its bound."""
     bounds = dict.fromkeys(sizes, math.inf)
 
     def report(size: int, bound: float) -> None:
@@ -41,7 +47,7 @@ def run(search: Search) -> None:
     for size in sizes:
         if search.closed:
             break
-        solve_size(size, partial(report, size))
+        yield size, partial(report, size)
 
 
 def _prepare(search: Search) -> tuple[list[int], Callable[[int, "Report"], None]]:

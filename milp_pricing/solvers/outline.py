@@ -6,7 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from milp_pricing.formulations.calendar import calendar_outline
-from milp_pricing.formulations.common import Model, has_own_objective
+from milp_pricing.formulations.common import Model
+from milp_pricing.formulations.origin import has_own_objective
 from milp_pricing.graph.layers import Layers
 from milp_pricing.problem.errors import UnsupportedError
 from milp_pricing.problem.numbers import Array, array

@@ -6,6 +6,7 @@ So every model is vetted here before any solver sees it.
 
 import dataclasses
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -20,8 +21,9 @@ from milp_pricing.formulations.common import Model, paced
 from milp_pricing.formulations.reading import Values
 from milp_pricing.problem.errors import InputError, UnsupportedError
 from milp_pricing.problem.numbers import Array
+from milp_pricing.solvers.scaling import column_scales, row_scales
 
-_WIDEST_ROW = 1e15  # the largest coefficient of a row over its smallest
+_WIDEST_ROW = 1e10  # the largest coefficient of a row over its smallest, once columns are scaled
 _LARGEST_BOUND = 1e19  # solvers read 1e20 as infinite
 _BY_HAND = "Solve the model with pyo.SolverFactory, and then call read_policy(model)"
 
@@ -31,7 +33,8 @@ class Program:
     """Maximise cost·x + offset, with row_lower ≤ matrix·x ≤ row_upper and lower ≤ x ≤ upper.
 
     The Pyomo objective is `sense` times that. Row i is `row_scale[i]` times `constraints[i]`, and
-    any rows after those are cuts.
+    any rows after those are cuts. Variable j is `column_scale[j]` times x[j]; that scale is 1 for
+    the package's own variables.
     """
 
     cost: Array
@@ -41,6 +44,7 @@ class Program:
     row_lower: Array
     row_upper: Array
     row_scale: Array
+    column_scale: Array
     lower: Array
     upper: Array
     integer: Array
@@ -55,14 +59,18 @@ class Program:
         return np.array([self._column_of[id(variable)] for variable in variables], dtype=np.int32)
 
     def values(self, x: Array) -> Values:
-        """Read a solution by Pyomo variable, without touching the model."""
+        """Read the package's variables in a solution, without touching the model."""
         return lambda variable: float(x[self._column_of[id(variable)]])
 
     def load(self, x: Array) -> None:
         """Put a solution into the model's variables."""
-        for variable, value in zip(self.variables, (x + 0.0).tolist(), strict=True):
+        for variable, value in self.unscaled(x):
             if not variable.fixed:
                 variable.set_value(value, skip_validation=True)
+
+    def unscaled(self, x: Array) -> Iterator[tuple[Any, float]]:
+        """Each variable with its value in a solution."""
+        return zip(self.variables, (x * self.column_scale + 0.0).tolist(), strict=True)
 
     def rows_of(self, names: Any) -> Array:
         """Whether each row belongs to one of the model's components with these names."""
@@ -151,28 +159,54 @@ def compile_model(model: Model) -> Program:
         (np.array(coefficients, dtype=float), columns, starts), (len(constraints), len(variables))
     )
     matrix.eliminate_zeros()
+    matrix.sort_indices()
     row_limits = np.array(limits, dtype=float).reshape(-1, 2)
-    scale = _row_scales(matrix, row_limits, constraints, variables)
+    owners = np.repeat(np.arange(len(constraints)), np.diff(matrix.indptr))
+    for row in [*owners[~np.isfinite(matrix.data)], *np.nonzero(np.isnan(row_limits))[0]]:
+        raise InputError(f"{constraints[row].name} has a coefficient that is not a finite number")
 
     cost, sense = np.zeros(len(variables)), 1 if objectives[0].sense == pyo.maximize else -1
     cost_columns, cost_coefficients, offset = linear(objectives[0], objectives[0].expr)
     cost[cost_columns] = cost_coefficients
     if not (np.isfinite(cost).all() and math.isfinite(offset)):
         raise InputError(f"{objectives[0].name} has a coefficient that is not a finite number")
-    lower, upper, integer = np.array([_domain(x) for x in paced(variables)]).reshape(-1, 3).T
+    domains = np.array([_domain(x) for x in paced(variables)]).reshape(-1, 3)
+    bounds, integer = domains[:, :2], domains[:, 2].astype(bool)
+
+    own = np.array([top_name(x) not in model.origin.components for x in paced(variables)])
+    units = column_scales(matrix, row_limits, bounds, own & ~integer)
+    matrix.data *= units[matrix.indices]
+    cost *= units
+    scale, largest = row_scales(matrix)
+    for entry in np.flatnonzero(np.abs(matrix.data) * _WIDEST_ROW < largest[owners]):
+        # The few units sold after a long wait may be tiny, and do no harm.
+        if top_name(variable := variables[matrix.indices[entry]]) != "flow":
+            raise _too_faint(constraints[owners[entry]], variable)
+    faint = (cost != 0) & (np.abs(cost) * _WIDEST_ROW < np.abs(cost).max(initial=0))
+    for column in np.flatnonzero(faint & own & integer & (bounds[:, 1] > bounds[:, 0] + 100)):
+        raise _too_faint(objectives[0], variables[column])
+    matrix.data *= scale[owners]
     return Program(
         cost=sense * cost,
         offset=sense * float(offset),
         sense=sense,
-        matrix=sparse.csr_array(sparse.diags_array(scale) @ matrix),
+        matrix=matrix,
         row_lower=_within_reach(row_limits[:, 0] * scale),
         row_upper=_within_reach(row_limits[:, 1] * scale),
         row_scale=scale,
-        lower=lower,
-        upper=upper,
-        integer=integer.astype(bool),
+        column_scale=units,
+        lower=bounds[:, 0] / units,
+        upper=bounds[:, 1] / units,
+        integer=integer,
         variables=variables,
         constraints=constraints,
+    )
+
+
+def _too_faint(row: Any, variable: Any) -> InputError:
+    return InputError(
+        f"{row.name} has a term in {variable.name} that is over {_WIDEST_ROW:.0e} times smaller "
+        "than another, which a solver cannot tell from 0; rescale them"
     )
 
 
@@ -204,25 +238,3 @@ def _domain(variable: Any) -> tuple[float, float, bool]:
     if not integer and not variable.is_continuous():
         raise UnsupportedError(f"{variable.name} is neither continuous nor integer. {_BY_HAND}")
     return lower, upper, integer
-
-
-def _row_scales(matrix: Any, limits: Array, constraints: list[Any], variables: list[Any]) -> Array:
-    """A power of two for each row that centres its coefficients on 1, losing no digit."""
-    rows = np.repeat(np.arange(len(constraints)), np.diff(matrix.indptr))
-    sizes = np.abs(matrix.data)
-    for row in [*rows[~np.isfinite(sizes)], *np.flatnonzero(np.isnan(limits).any(axis=1))]:
-        raise InputError(f"{constraints[row].name} has a coefficient that is not a finite number")
-    largest, smallest = np.zeros(len(constraints)), np.full(len(constraints), np.inf)
-    np.maximum.at(largest, rows, sizes)
-    np.minimum.at(smallest, rows, sizes)
-    for entry in np.flatnonzero(sizes * _WIDEST_ROW < largest[rows]):
-        # The few units sold after a long wait may be tiny, and do no harm.
-        if top_name(variables[matrix.indices[entry]]) != "flow":
-            raise InputError(
-                f"{constraints[rows[entry]].name} has coefficients from {sizes[entry]:.3g} to "
-                f"{largest[rows[entry]]:.3g}, more than a solver can tell apart; rescale them"
-            )
-    # A row with no variables is true or false by its limits alone, up to rounding.
-    largest, smallest = np.where(largest > 0, largest, 1), np.where(largest > 0, smallest, 1)
-    centre = np.sqrt(largest) * np.sqrt(np.maximum(smallest, largest * 1e-8))
-    return np.asarray(np.exp2(-np.round(np.log2(centre))))

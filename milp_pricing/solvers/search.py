@@ -17,6 +17,8 @@ from milp_pricing.problem.result import Certificate, Effort, WeightedCycle
 from milp_pricing.revenue.ceiling import ceiling, relative_rounding
 from milp_pricing.revenue.evaluate import Evaluator
 
+UNPROVED = 1e300  # a bound that proves nothing, but from which an infinite loss can be taken
+
 
 @dataclasses.dataclass
 class Findings:
@@ -137,7 +139,7 @@ class Search:
         if not isinstance(bound, Fraction) and math.isfinite(bound):
             bound = float(bound) + (0 if self.sense else self.rounding(bound))
             bound = Fraction(bound) if self.exact else bound
-        if bound < self.bound:
+        if bound < min(self.bound, UNPROVED):
             self.bound = bound
             self._changed()
 
