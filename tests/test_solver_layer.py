@@ -1,13 +1,17 @@
 """Inputs on which Pyomo or HiGHS would give a wrong answer in silence."""
 
 import math
+import multiprocessing
+import os
+import subprocess
+import sys
 
 import highspy
 import pyomo.environ as pyo
 import pytest
 
 import milp_pricing as mp
-from tests.support import case
+from tests.support import ROOT, case
 
 PROBLEM = case("shop-pace-2", size=3)
 
@@ -104,3 +108,30 @@ def test_a_limit_missed_by_less_than_the_tolerance_is_still_missed():
 def test_an_unknown_solver_gets_a_suggestion(model):
     with pytest.raises(mp.InputError, match="highs"):
         mp.solve(model, solver="higs")
+
+
+FORKING = """
+import multiprocessing, sys
+import milp_pricing as mp
+from tests.support import ROOT, case
+
+def solved(job):
+    name, method = job
+    large = ROOT / "benchmarks/inputs/full-dense-4x10.toml"
+    return mp.solve(case(name) if name else mp.load(large), method=method)
+
+if __name__ == "__main__":
+    jobs = [("finding-6", "lp"), ("rule-pin", "milp"), (None, "howard")]
+    here = [solved(job).value for job in jobs]
+    with multiprocessing.get_context(sys.argv[1]).Pool(2) as pool:
+        assert [result.value for result in pool.map(solved, jobs)] == here
+"""
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("start", multiprocessing.get_all_start_methods())
+def test_a_pool_started_after_a_solve_does_not_hang(start, tmp_path):
+    script = tmp_path / "pool.py"
+    script.write_text(FORKING)
+    environment = os.environ | {"PYTHONPATH": str(ROOT)}
+    subprocess.run([sys.executable, script, start], env=environment, check=True, timeout=300)

@@ -15,7 +15,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from milp_pricing.formulations.common import Model, total
-from milp_pricing.formulations.reading import read_mixture, setting
+from milp_pricing.formulations.reading import read_mixture
 from milp_pricing.graph.bounding import BoundingGraph
 from milp_pricing.graph.graph import Graph
 from milp_pricing.graph.layers import Layers
@@ -27,7 +27,7 @@ from milp_pricing.problem.policy import needs_sales, rotations
 from milp_pricing.problem.problem import Problem
 from milp_pricing.problem.rules import AverageSales, PhaseSales, Rule
 from milp_pricing.solvers.answer import Answer
-from milp_pricing.solvers.integer import Report, compiled, offer_solution, solve_scaled
+from milp_pricing.solvers.integer import Report, compiled, offer_solution, solve_scaled, warm_start
 from milp_pricing.solvers.lagrangian import BYTES_PER_ARC, Relaxation, relax
 from milp_pricing.solvers.outline import outline_without_graph
 from milp_pricing.solvers.program import Program
@@ -183,7 +183,7 @@ class _Proof:
             program = _without(cycle, model, program)
         take = partial(self._take, model, uncut, report)
         for _ in range(attempts):
-            answer = solve_scaled(search, program, _start(search, model, program), take, gap)
+            answer = solve_scaled(search, program, warm_start(search, model, program), take, gap)
             take(answer)
             if answer.stopped:
                 raise Stopped(answer.stopped)
@@ -210,10 +210,3 @@ def _without(cycle: tuple[int, ...], model: Model, program: Program) -> Program:
         checkpoint()
         program = program.with_cut(choose[np.arange(len(cycle)), rotation], len(cycle) - 1)
     return program
-
-
-def _start(search: Search, model: Model, program: Program) -> tuple[Array, Array] | None:
-    if search.policy is None or len(search.policy.cycle) != len(model.phases):
-        return None
-    pairs = setting(model, search.policy)
-    return program.columns(x for x, _ in pairs), np.array([value for _, value in pairs])

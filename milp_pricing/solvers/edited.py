@@ -31,7 +31,7 @@ from milp_pricing.solvers.search import Search
 
 
 def problem_of(model: Any) -> Problem:
-    """A built model's problem, less any rules whose rows the user has taken over or switched off."""
+    """A built model's problem, less any rules whose rows the user has changed or switched off."""
     if not isinstance(getattr(model, "origin", None), Origin):
         raise InputError(f"expected a Problem or a model from build, not {shown(model)}")
     problem: Problem = model.problem

@@ -38,13 +38,11 @@ def solve_integer_model(
     *,
     program: Program | None = None,
     loads: bool = False,
-    most_cuts: int = _MOST_CUTS,
-    gap: float | None = None,
 ) -> None:
     """Offer the model's best policy and report its bound. `loads` puts the solution in the model.
 
-    A calendar may break a rule by less than the solver's tolerance, or earn less than the model
-    says because the graph only bounds it. It is then cut off, and the model is solved again.
+    A calendar may break a rule by less than the solver's tolerance. It is then cut off, and the
+    model is solved again.
     """
     program = uncut = program or compiled(search, model)
 
@@ -55,8 +53,10 @@ def solve_integer_model(
                 uncut.load(x)
         report(max(answer.bound, float(search.score)))
 
+    cuts_left = _MOST_CUTS
     while True:
-        answer = solve_scaled(search, program, _start(search, model, program), take, gap)
+        magnitude = search.magnitude
+        answer = solve_scaled(search, program, warm_start(search, model, program), take)
         take(answer)
         if answer.stopped:
             raise Stopped(answer.stopped)
@@ -66,11 +66,13 @@ def solve_integer_model(
             for columns in map(program.columns, tours):
                 program = program.with_cut(columns, answer.x[columns].sum() - 1)
             continue
+        if search.magnitude < magnitude / 2:  # a poor start had made the scale too coarse
+            continue
         claimed = float(program.cost @ answer.x) + program.offset
         overstated = claimed > search.score + 1e-10 * search.magnitude
-        if not (overstated and most_cuts and model.origin.formulation == "calendar"):
+        if not (overstated and cuts_left and model.origin.formulation == "calendar"):
             return
-        chosen, most_cuts = program.columns(model.choose.values()), most_cuts - 1
+        chosen, cuts_left = program.columns(model.choose.values()), cuts_left - 1
         program = program.with_cut(chosen[answer.x[chosen] == 1], len(model.phases) - 1)
 
 
@@ -126,7 +128,7 @@ def offer_solution(
     return True
 
 
-def _start(search: Search, model: Model, program: Program) -> tuple[Array, Array] | None:
+def warm_start(search: Search, model: Model, program: Program) -> tuple[Array, Array] | None:
     """The best policy so far, as a start for the solver, if this model can hold it."""
     sizes = model.sizes if model.origin.formulation == "cycle" else [len(model.phases)]
     if search.policy is None or len(search.policy.cycle) not in sizes:

@@ -22,9 +22,7 @@ from milp_pricing.solvers.sweeps import SMALL_ARCS
 
 EASY_ARCS = 0  # it never truncates
 
-OUTLASTED = (
-    0.4  # ages are ignored at first, where a customer outlasts them with at most this chance
-)
+OUTLASTED = 0.4  # a patience that so few customers outlast is at first taken as unbounded
 
 _QUICK_WORK = 2**21  # arcs × work on each, of a trie that grows in less time than Numba loads
 _ARC_WORK = 200  # besides that on its mass, in cells

@@ -19,12 +19,11 @@ from milp_pricing.solvers.search import Search
 from milp_pricing.solvers.widening import restrictions
 
 FIRST_ARCS_PER_PHASE = 12
+_WHOLE_BYTES = 2 * BYTES_PER_VARIABLE  # branch and bound keeps copies of the model
 
 
 def bytes_per_arc(search: Search) -> int:
-    return search.problem.sizes[-1] * (
-        BYTES_PER_ARC if search.options.prune else BYTES_PER_VARIABLE
-    )
+    return search.problem.sizes[-1] * (BYTES_PER_ARC if search.options.prune else _WHOLE_BYTES)
 
 
 def prepare(search: Search) -> tuple[list[int], Callable[[int, Report], None]]:
@@ -47,7 +46,7 @@ def prepare(search: Search) -> tuple[list[int], Callable[[int, Report], None]]:
             ):
                 solve_integer_model(search, restricted_model(search, layers, kept), inside)
         else:
-            reserve_arcs(problem, size * BYTES_PER_VARIABLE, f"a whole calendar of {size} phases")
+            reserve_arcs(problem, size * _WHOLE_BYTES, f"a whole calendar of {size} phases")
             with search.building():
                 model = calendar_milp(layers, lean=True)
             solve_integer_model(search, model, report)

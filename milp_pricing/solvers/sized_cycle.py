@@ -21,7 +21,7 @@ FIRST_ARCS = 60
 def bytes_per_arc(search: Search) -> int:
     if not search.options.prune:
         return 3 * BYTES_PER_VARIABLE
-    return 64 + 8 * max(search.problem.sizes, default=1) // len(search.problem.prices)
+    return 96 + 8 * max(search.problem.sizes, default=1) // len(search.problem.prices)
 
 
 def prepare(search: Search) -> tuple[list[int], Callable[[int, Report], None]]:
