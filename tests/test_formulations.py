@@ -165,3 +165,17 @@ def test_truncation_keeps_the_true_value_and_a_true_bound(problem, epsilon):
     result = mp.solve(problem, method="milp", epsilon=epsilon)
     assert result.value == pytest.approx(mp.evaluate(problem, result.cycle).value)
     assert result.value - 1e-12 <= reference.value <= result.bound + 1e-12
+
+
+@pytest.mark.parametrize("changes", [{"season": [1, 2, 1]}, {"discount_rate": 0.1}, {}])
+def test_a_conflict_is_named_when_patience_must_be_cut(changes):
+    rules = [mp.Count(prices=[1], min=2), mp.Markdown(), mp.Count(prices=[1.8], min=2)]
+    problem = case("appendix-b", size=3, rules=rules, **changes)
+    result = mp.solve(problem, method="milp", epsilon=None if changes else 0.5)
+    assert (result.status, result.conflict) == ("infeasible", (str(rules[0]), str(rules[2])))
+
+
+def test_an_lp_with_no_arc_is_infeasible():
+    assert (
+        mp.solve(mp.Problem(mp.RewardTable([1], [[-np.inf]])), method="lp").status == "infeasible"
+    )

@@ -173,9 +173,21 @@ def test_an_exception_in_a_function_keeps_its_traceback():
     assert traceback.extract_tb(caught.tb)[-1].name == "careless"
 
 
-def test_a_returned_constraint_is_not_ignored():
-    with pytest.raises(mp.InputError, match="must add it to the model"):
-        mp.solve(dataclasses.replace(SHOP, rules=[lambda model: model.price[1] >= 50]))
+@pytest.mark.parametrize(
+    "mistake",
+    [
+        lambda model: model.price[1] >= 50,
+        lambda model: {t: model.price[t] >= 50 for t in model.phases},
+        lambda model: (model.price[t] >= 50 for t in model.phases),
+        lambda model: pyo.Constraint(expr=model.price[1] >= 50),
+        lambda model: model.clone(),
+        lambda model: setattr(model, "cap", model.price[1] >= 50),
+        lambda model: setattr(model, "caps", [pyo.Constraint(expr=model.price[1] >= 50)]),
+    ],
+)
+def test_a_constraint_that_was_never_added_is_not_ignored(mistake):
+    with pytest.raises(mp.InputError, match=r"model\.my_rule = pyo\.Constraint"):
+        mp.solve(dataclasses.replace(SHOP, rules=[mistake]))
 
 
 @pytest.mark.parametrize("script", sorted((ROOT / "models").glob("*.py")), ids=lambda p: p.name)

@@ -5,6 +5,9 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import pyomo.environ as pyo
+from pyomo.core.expr import RelationalExpression
+
+from milp_pricing.problem.errors import InputError
 
 
 @dataclass
@@ -48,6 +51,26 @@ def has_own_objective(model: Any) -> bool:
         objective.expr is model.value and objective.sense == pyo.maximize
         for objective in model.component_data_objects(pyo.Objective, active=True)
     )
+
+
+def refuse_loose_constraints(model: Any) -> None:
+    """Pyomo takes `model.cap = x <= 1`, or a list of constraints, as mere data, and ignores it."""
+    for name, attribute in vars(model).items():
+        if not name.startswith("_") and holds_loose_constraint(attribute, model):
+            raise InputError(
+                f"model.{name} would be ignored; add each constraint as a component of its own, "
+                "as in model.my_rule = pyo.Constraint(expr=...)"
+            )
+
+
+def holds_loose_constraint(thing: Any, model: Any) -> bool:
+    """Whether this is, or contains, a relation, row or block that is no part of the model."""
+    if isinstance(thing, dict | list | tuple):
+        entries = thing.values() if isinstance(thing, dict) else thing
+        return any(holds_loose_constraint(entry, model) for entry in entries)
+    if getattr(thing, "ctype", None) in (pyo.Constraint, pyo.Objective, pyo.Block):
+        return thing.model() is not model
+    return isinstance(thing, RelationalExpression)
 
 
 def _active_rows(component: Any) -> list[Any]:

@@ -9,9 +9,10 @@ from typing import Any
 import pyomo.environ as pyo
 
 from milp_pricing.formulations.common import Model, total
-from milp_pricing.formulations.origin import altered, claim
+from milp_pricing.formulations.origin import altered, claim, holds_loose_constraint
 from milp_pricing.graph.screening import banned_steps
 from milp_pricing.problem import rules
+from milp_pricing.problem.budget import checkpoint
 from milp_pricing.problem.errors import InputError
 from milp_pricing.problem.numbers import rational
 from milp_pricing.problem.problem import Problem, levels_of
@@ -25,6 +26,7 @@ def add_rules(model: Model) -> None:
             rows = pyo.ConstraintList()
             model.add_component(f"rule_{index + 1}_{rule.kind}", rows)
             for row in constraints(rule, model):
+                checkpoint()
                 rows.add(row)
             claim(model, rows.name)
         else:
@@ -157,19 +159,14 @@ def _in_range(rule: rules.RangeRule, quantity: Any) -> Iterator[Any]:
 
 
 def _call(function: Any, model: Model, name: str) -> None:
-    _refuse_returned_constraint(function(model), name)
-    if changed := altered(model):
-        raise InputError(f"{name}: a function may add to the model, but it changed {changed[0]}")
-
-
-def _refuse_returned_constraint(returned: Any, name: str) -> None:
-    """A constraint that is returned but not added would be ignored in silence."""
-    if isinstance(returned, list | tuple | Iterator):
-        for entry in returned:
-            _refuse_returned_constraint(entry, name)
-    loose_component = isinstance(returned, pyo.Constraint) and returned.parent_block() is None
-    if loose_component or getattr(returned, "is_expression_type", lambda: False)():
+    """Run a user's function. A constraint that it only returns would be ignored in silence."""
+    returned = function(model)
+    if holds_loose_constraint(
+        list(returned) if isinstance(returned, Iterator) else returned, model
+    ):
         raise InputError(
             f"{name}: the function returned a constraint, but must add it to the model, as in "
             "model.my_rule = pyo.Constraint(expr=...)"
         )
+    if changed := altered(model):
+        raise InputError(f"{name}: a function may add to the model, but it changed {changed[0]}")

@@ -49,7 +49,7 @@ def solve_program(
     name = search.options.solver
     search.findings.solver, search.findings.versions[name] = name, solver_version(name)
     search.record_size(variables=len(program.cost), constraints=len(program.constraints))
-    if (program.lower > program.upper).any() or (program.row_lower > program.row_upper).any():
+    if _contradicts_itself(program):
         return Answer(bound=-math.inf, finished=True)
     scale = _scale(program.cost, magnitude)
     room = _RESOLUTION.get(name, _OTHERS_RESOLUTION) * _SCALED_OPTIMUM if program.cost.any() else 0
@@ -91,6 +91,14 @@ def _with_all_digits(program: Program, x: Array) -> Array:
     )
     restored = highs.solve(nearby, Request()).x
     return x if restored is None else restored
+
+
+def _contradicts_itself(program: Program) -> bool:
+    """Crossed limits and false rows without variables, which some solvers reject as errors."""
+    empty = np.diff(program.matrix.indptr) == 0
+    false = empty & ((program.row_lower > 1e-9) | (program.row_upper < -1e-9))
+    crossed = program.row_lower > program.row_upper
+    return bool((false | crossed).any() or (program.lower > program.upper).any())
 
 
 def _scale(cost: Array, magnitude: float) -> float:

@@ -8,6 +8,8 @@ from milp_pricing.problem.policy import has_functions
 from milp_pricing.problem.problem import Problem
 from milp_pricing.problem.rules import Exclude, describe
 from milp_pricing.solvers import milp
+from milp_pricing.solvers.methods import needs_truncation
+from milp_pricing.solvers.restate import run_truncated
 from milp_pricing.solvers.search import Search
 
 _UNFINISHED = "The search for a minimal conflict was cut short, so this one may have spare rules."
@@ -59,7 +61,10 @@ def _has_no_policy(outer: Search, problem: Problem) -> bool:
     options = dataclasses.replace(outer.options, exact=False, prune=True)
     search = Search(problem, options, on_change=stop_at_first)
     try:
-        milp.run(search)
+        if needs_truncation(problem, options, "milp"):
+            run_truncated(search, milp.run, milp.EASY_ARCS)
+        else:
+            milp.run(search)
     except (_Found, UnsupportedError):
         return False
     except AttributeError:

@@ -42,6 +42,7 @@ _SETTINGS: dict[str, dict[str, Any]] = {
     "gurobi": {"FeasibilityTol": 1e-9, "IntFeasTol": 1e-9},
     "cbc": {"primalTolerance": 1e-9, "integerTolerance": 1e-9, "allowableGap": 1e-6},
 }
+_BIGGEST_M = 1e8  # for the older solvers; past it, CBC has called feasible models infeasible
 _GAP_OPTIONS = {"cbc": "ratioGap", "glpk": "mipgap", "cplex": "mipgap"}
 
 # Pyomo redirects the process's output during a solve, and two such solves at once hang.
@@ -56,6 +57,8 @@ def version(name: str) -> str:
 
 
 def solve(name: str, program: Program, request: Request) -> Answer:
+    if name in ("cbc", "glpk") and program.big_m > _BIGGEST_M:
+        raise SolverError(f"{name} cannot be trusted with a big M of over {_BIGGEST_M:.0e}")
     answer = _solve_shifted(name, program, request, request.guess)
     if name == "glpk" and answer.finished and answer.x is not None and program.integer.any():
         # GLPK discards what is within a relative 1e-7 of its best. That is harmless only if the
@@ -100,9 +103,6 @@ def _interface(name: str) -> Any:
 def _solve_shifted(name: str, program: Program, request: Request, shift: float) -> Answer:
     # A relative gap is about the whole objective, so only a solve to the end can be shifted.
     shift = shift if name == "glpk" and request.gap == 0 else 0.0
-    empty = np.diff(program.matrix.indptr) == 0
-    if (program.row_lower[empty] > 1e-9).any() or (program.row_upper[empty] < -1e-9).any():
-        return Answer(bound=-math.inf, finished=True)
     model = _flat_model(program, shift)
     options = {**_SETTINGS.get(name, {}), **request.options}
     request = dataclasses.replace(request, options=options)

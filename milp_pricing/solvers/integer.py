@@ -1,6 +1,7 @@
 """Solving one cycle or calendar model, and taking nothing in its answer on trust."""
 
 from collections.abc import Callable
+from itertools import compress
 from typing import TypeAlias
 
 import numpy as np
@@ -13,7 +14,7 @@ from milp_pricing.problem.numbers import Array
 from milp_pricing.problem.policy import Policy
 from milp_pricing.solvers.answer import Answer
 from milp_pricing.solvers.backend import solve_program
-from milp_pricing.solvers.program import Program, compile_model, top_name
+from milp_pricing.solvers.program import Program, compile_model
 from milp_pricing.solvers.search import Search
 
 # Takes a bound on the score of every policy in some part of the problem.
@@ -121,9 +122,7 @@ def offer_solution(
     if not search.offer(policy, vouched=True, score=score) or search.score == before:
         return False
     search.findings.variables = {
-        variable.name: value
-        for variable, value in program.unscaled(x)
-        if top_name(variable) not in model.origin.components
+        variable.name: value for variable, value in compress(program.unscaled(x), program.own)
     }
     return True
 

@@ -18,7 +18,9 @@ from pyomo.repn import generate_standard_repn
 from scipy import sparse
 
 from milp_pricing.formulations.common import Model, paced
+from milp_pricing.formulations.origin import refuse_loose_constraints
 from milp_pricing.formulations.reading import Values
+from milp_pricing.problem.budget import checkpoint
 from milp_pricing.problem.errors import InputError, UnsupportedError
 from milp_pricing.problem.numbers import Array
 from milp_pricing.solvers.scaling import column_scales, row_scales
@@ -33,8 +35,8 @@ class Program:
     """Maximise cost·x + offset, with row_lower ≤ matrix·x ≤ row_upper and lower ≤ x ≤ upper.
 
     The Pyomo objective is `sense` times that. Row i is `row_scale[i]` times `constraints[i]`, and
-    any rows after those are cuts. Variable j is `column_scale[j]` times x[j]; that scale is 1 for
-    the package's own variables.
+    any rows after those are cuts. Variable j is `column_scale[j]` times x[j]; that scale is 1 but
+    for the user's `own` variables.
     """
 
     cost: Array
@@ -48,6 +50,7 @@ class Program:
     lower: Array
     upper: Array
     integer: Array
+    own: Array
     variables: list[Any]
     constraints: list[Any]
 
@@ -102,6 +105,22 @@ class Program:
             row_scale=np.append(self.row_scale, 1),
         )
 
+    @cached_property
+    def _row_noise(self) -> Array:
+        """By how much each row may miss: little enough that a big M hides no user's variable."""
+        entries, noise = sparse.coo_array(self.matrix), np.full(self.matrix.shape[0], 1e-8)
+        own = self.own[entries.col]
+        np.minimum.at(noise, entries.row[own], 1e-6 * np.abs(entries.data[own]))
+        return noise
+
+    @cached_property
+    def big_m(self) -> float:
+        """By how many times another term of its row outweighs a user's variable, at most."""
+        entries = sparse.coo_array(abs(self.matrix))
+        largest = np.zeros(self.matrix.shape[0])
+        np.maximum.at(largest, entries.row, entries.data)
+        return float((largest[entries.row] / entries.data)[self.own[entries.col]].max(initial=1))
+
     def fault(self, x: Array) -> str | None:
         """The name of a variable or a constraint that a solution clearly breaks, if any."""
         slack = 1e-7 * (1 + np.abs(x))
@@ -109,7 +128,7 @@ class Program:
         wrong |= self.integer & (x != np.round(x))
         if wrong.any():
             return str(self.variables[int(wrong.argmax())].name)
-        activity, slack = self.matrix @ x, 1e-7 * (0.1 + abs(self.matrix) @ np.abs(x))
+        activity, slack = self.matrix @ x, 1e-7 * (abs(self.matrix) @ np.abs(x)) + self._row_noise
         wrong = (activity < self.row_lower - slack) | (activity > self.row_upper + slack)
         if wrong.any():
             row = int(wrong.argmax())
@@ -128,6 +147,7 @@ def top_name(component: Any) -> str:
 def compile_model(model: Model) -> Program:
     """Vet a model and turn it into matrices. The model is left as it is."""
     _refuse_foreign_components(model)
+    refuse_loose_constraints(model)
     objectives = list(model.component_data_objects(pyo.Objective, active=True))
     if len(objectives) != 1:
         raise InputError(
@@ -148,7 +168,8 @@ def compile_model(model: Model) -> Program:
 
     constraints = list(paced(model.component_data_objects(pyo.Constraint, active=True)))
     starts, columns, coefficients, limits = [0], [], [], []
-    for constraint in paced(constraints):
+    for constraint in constraints:
+        checkpoint()
         least, body, most = constraint.to_bounded_expression()
         row_columns, row_coefficients, constant = linear(constraint, body)
         columns += row_columns
@@ -173,7 +194,7 @@ def compile_model(model: Model) -> Program:
     domains = np.array([_domain(x) for x in paced(variables)]).reshape(-1, 3)
     bounds, integer = domains[:, :2], domains[:, 2].astype(bool)
 
-    own = np.array([top_name(x) not in model.origin.components for x in paced(variables)])
+    own = np.array([top_name(x) not in model.origin.components for x in paced(variables)], bool)
     units = column_scales(matrix, row_limits, bounds, own & ~integer)
     matrix.data *= units[matrix.indices]
     cost *= units
@@ -198,6 +219,7 @@ def compile_model(model: Model) -> Program:
         lower=bounds[:, 0] / units,
         upper=bounds[:, 1] / units,
         integer=integer,
+        own=own,
         variables=variables,
         constraints=constraints,
     )
@@ -237,4 +259,6 @@ def _domain(variable: Any) -> tuple[float, float, bool]:
     integer = variable.is_integer()
     if not integer and not variable.is_continuous():
         raise UnsupportedError(f"{variable.name} is neither continuous nor integer. {_BY_HAND}")
+    if integer:  # GLPK takes no other bounds
+        lower, upper = np.ceil(lower - 1e-9), np.floor(upper + 1e-9)
     return lower, upper, integer

@@ -7,44 +7,45 @@ from scipy import sparse
 
 from milp_pricing.problem.numbers import Array
 
+_MOST_PASSES = 200
+_NOTABLE = 2.0**6  # smaller corrections are not worth passing on, and could go round for ever
+
 
 def column_scales(matrix: Any, limits: Array, bounds: Array, scalable: Array) -> Array:
-    """The typical size of each `scalable` variable. The others are near 1, or must stay whole.
+    """A unit for each `scalable` variable. The others are near 1, or must stay whole.
 
-    A user's variable may count money or stock, in any unit. Its size is read off the rows that tie
-    it to variables of known size, or failing that, off its bounds and its rows' limits.
+    A user's variable may count money or stock, in any unit. Each of its bounds suggests a size, and
+    so does each row: the one at which it would match the rest of that row. Too large a unit hides
+    the variable in the solver's tolerance, and a big M suggests just that. So the least size is
+    taken, unless the user's own unit of 1 lies among them.
     """
-    scales, unknown = np.ones(matrix.shape[1]), scalable.copy()
-    if not unknown.any():
-        return scales
     entries = sparse.coo_array(matrix)
     rows, columns, sizes = entries.row, entries.col, np.abs(entries.data)
-    row_limits, own_limits = _largest_finite(limits), _largest_finite(bounds)
-    reach = np.where(own_limits > 0, np.abs(bounds).max(axis=1), np.inf)
-
-    def implied(row_sizes: Array) -> Array:
-        """The geometric middle of the sizes at which each variable would fill these rows."""
-        useful = unknown[columns] & (row_sizes[rows] > 0)
-        logs = np.log2(row_sizes[rows[useful]]) - np.log2(sizes[useful])
-        least, most = np.full(len(scales), 2000.0), np.full(len(scales), -2000.0)
-        np.minimum.at(least, columns[useful], logs)
-        np.maximum.at(most, columns[useful], logs)
-        return np.where(least <= most, np.exp2(np.clip((least + most) / 2, -500, 500)), 0)
-
-    while unknown.any():
-        filled = np.zeros(matrix.shape[0])
-        np.maximum.at(filled, rows, np.where(unknown[columns], 0, sizes * scales[columns]))
-        found = implied(filled)
-        if not found.any():
-            found = implied(row_limits)
-        if not found.any():
-            found = own_limits * unknown
-        if not found.any():
+    own, row_limits = scalable[columns], _finite_sizes(limits).max(axis=1, initial=0)
+    scales = np.where(scalable, 0.0, 1.0)  # 0 until something is known
+    for _ in range(_MOST_PASSES if scalable.any() else 0):
+        rest = np.maximum(_largest_other(sizes * scales[columns], rows), row_limits[rows])
+        suggested = np.append((rest / sizes)[own], _finite_sizes(bounds[scalable]))
+        about = np.append(columns[own], np.flatnonzero(scalable).repeat(2))
+        least, most = np.full(len(scales), np.inf), np.zeros(len(scales))
+        np.minimum.at(least, about, np.where(suggested > 0, suggested, np.inf))
+        np.maximum.at(most, about, suggested)
+        best = np.where((least < 1) & (most > 1), 1, least)
+        news = (most > 0) & ((scales == 0) | (best * _NOTABLE < scales))
+        if not news.any():
             break
-        found = np.minimum(found, reach)
-        scales[found > 0] = _power_of_two(found[found > 0])
-        unknown &= found == 0
-    return scales
+        scales[news] = best[news]
+    return _power_of_two(np.where(scales > 0, scales, 1))
+
+
+def _largest_other(terms: Array, rows: Array) -> Array:
+    """For each entry, the largest of the other terms in its row."""
+    first, second = np.zeros((2, rows.max(initial=0) + 1))
+    np.maximum.at(first, rows, terms)
+    leads = terms == first[rows]
+    np.maximum.at(second, rows[~leads], terms[~leads])
+    alone = leads & (np.bincount(rows, leads, len(first))[rows] == 1)
+    return np.asarray(np.where(alone, second[rows], first[rows]))
 
 
 def row_scales(matrix: Any) -> tuple[Array, Array]:
@@ -59,8 +60,8 @@ def row_scales(matrix: Any) -> tuple[Array, Array]:
     return 1 / _power_of_two(centre), largest
 
 
-def _largest_finite(pairs: Array) -> Array:
-    return np.asarray(np.where(np.isfinite(pairs), np.abs(pairs), 0).max(axis=1, initial=0))
+def _finite_sizes(numbers: Array) -> Array:
+    return np.where(np.isfinite(numbers), np.abs(numbers), 0)
 
 
 def _power_of_two(sizes: Array) -> Array:
