@@ -138,7 +138,7 @@ def _plan(problem: Problem, options: Options) -> tuple[str, Callable[[Search], N
         else:
             run_and_finish(search)
         if problem.sizes and search.bound == -math.inf:
-            from milp_pricing.solvers.conflict import explain
+            from milp_pricing.solvers.milp.conflict import explain
 
             explain(search)
 

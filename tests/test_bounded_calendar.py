@@ -13,7 +13,8 @@ import milp_pricing as mp
 from milp_pricing.graph.bounding import BoundingGraph
 from milp_pricing.graph.layers import Layers
 from milp_pricing.graph.waiting import Waiting
-from milp_pricing.solvers import bounded_calendar, milp
+from milp_pricing.solvers import milp
+from milp_pricing.solvers.milp import bounded_calendar
 from tests.constraints import assert_agrees, enumerated, rules
 from tests.support import ROOT, case, problems
 

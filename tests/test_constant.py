@@ -8,8 +8,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import milp_pricing as mp
-from milp_pricing.solvers.constant_cycles import best_decreasing, best_nested
-from milp_pricing.solvers.constant_demand import demand_of
+from milp_pricing.solvers.constant.cycles import best_decreasing, best_nested
+from milp_pricing.solvers.constant.demand import demand_of
 from tests.support import case, problems
 
 

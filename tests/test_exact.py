@@ -12,7 +12,7 @@ import milp_pricing as mp
 from milp_pricing.problem.policy import Policy
 from milp_pricing.revenue.evaluate import Evaluator
 from milp_pricing.solvers import exact
-from milp_pricing.solvers.exact_screen import Screen
+from milp_pricing.solvers.exact.screen import Screen
 from milp_pricing.solvers.search import Search
 from tests.support import EXPECTED, case, is_rotation, problems
 

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 import milp_pricing as mp
 from milp_pricing.graph import losses
-from milp_pricing.solvers import sized_calendar, sized_cycle
+from milp_pricing.solvers.milp import sized_calendar, sized_cycle
 from tests.constraints import assert_agrees, enumerated, ruled_problems, sized_problems
 from tests.policies import tables
 from tests.support import case, problems
@@ -53,7 +53,6 @@ def test_the_discounted_lp_finds_the_enumerated_optimum(problem, rate):
     assert_agrees(mp.solve(problem, method="lp"), enumerated(problem))
 
 
-@settings(max_examples=60)
 @given(sized_problems())
 def test_the_cycle_milp_finds_the_enumerated_optimum(problem):
     reference = enumerated(problem)
@@ -61,13 +60,17 @@ def test_the_cycle_milp_finds_the_enumerated_optimum(problem):
     assert_model_agrees(mp.build(problem, "cycle"), reference)
 
 
-@settings(max_examples=120)
-@given(ruled_problems())
-def test_the_calendar_milp_finds_the_enumerated_optimum(problem):
-    reference = enumerated(problem)
-    assert_agrees(mp.solve(problem, method="milp"), reference)
-    if len(problem.sizes) == 1:
-        assert_model_agrees(mp.build(problem, "calendar"), reference)
+@pytest.mark.parametrize("examples", [40, pytest.param(400, marks=pytest.mark.slow)])
+def test_the_calendar_milp_finds_the_enumerated_optimum(examples):
+    @settings(max_examples=examples)
+    @given(ruled_problems())
+    def agrees(problem):
+        reference = enumerated(problem)
+        assert_agrees(mp.solve(problem, method="milp"), reference)
+        if len(problem.sizes) == 1:
+            assert_model_agrees(mp.build(problem, "calendar"), reference)
+
+    agrees()
 
 
 def test_rules_that_conflict_only_through_the_sales():

@@ -20,8 +20,8 @@ from milp_pricing.graph.graph import Graph, strings
 from milp_pricing.graph.potentials import proved_bound
 from milp_pricing.revenue import cohorts
 from milp_pricing.revenue.windows import WindowRewards
-from milp_pricing.solvers import policy_iteration, sweeps
-from milp_pricing.solvers.policy_iteration import best_walk
+from milp_pricing.solvers.howard import policy_iteration, sweeps
+from milp_pricing.solvers.howard.policy_iteration import best_walk
 from tests.support import EXPECTED, ROOT, case, problems
 
 

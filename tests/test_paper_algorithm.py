@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 import milp_pricing as mp
 from milp_pricing.problem.policy import is_simple
 from milp_pricing.solvers import paper
-from milp_pricing.solvers.exact_graph import ExactGraph, best_cycle
+from milp_pricing.solvers.exact.graph import ExactGraph, best_cycle
 from milp_pricing.solvers.search import Search
 from milp_pricing.solvers.simple import simple_pieces
 from tests.support import EXPECTED, case, is_rotation, problems

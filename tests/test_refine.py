@@ -18,8 +18,9 @@ from milp_pricing.graph.blending import interpreted
 from milp_pricing.graph.waiting import Waiting
 from milp_pricing.problem.policy import Policy
 from milp_pricing.revenue.evaluate import Evaluator
-from milp_pricing.solvers import growing_blends, growing_trie, refine
-from milp_pricing.solvers.local_search import LocalSearch
+from milp_pricing.solvers import refine
+from milp_pricing.solvers.refine import growing_blends, growing_trie
+from milp_pricing.solvers.refine.local_search import LocalSearch
 from milp_pricing.studies import random_market
 from tests.support import EXPECTED, ROOT, case, is_rotation, problems
 

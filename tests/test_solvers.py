@@ -12,7 +12,7 @@ import pyomo.environ as pyo
 import pytest
 
 import milp_pricing as mp
-from milp_pricing.solvers.backend import solver_version
+from milp_pricing.solvers.backends.dispatch import solver_version
 from tests.constraints import assert_agrees, enumerated, market_split
 from tests.support import EXPECTED, ROOT, case
 
@@ -187,9 +187,9 @@ def test_a_large_forced_loss(solver):
     def varied(model):
         model.varied = pyo.Constraint(expr=sum(model.choose[t, 1] for t in model.phases) == 2)
 
-    plain = case("finding-6", size=5, unit_cost=3 * 10**9, change_cost=10**8)
+    plain = case("shop-pace-2", size=4, unit_cost=3 * 10**9, change_cost=10**8)
     result = mp.solve(dataclasses.replace(plain, rules=[varied]), solver=solver)
-    same = dataclasses.replace(plain, rules=[mp.Count(prices=[1], min=2, max=2)])
+    same = dataclasses.replace(plain, rules=[mp.Count(prices=[20], min=2, max=2)])
     assert_agrees(result, enumerated(same))
 
 

@@ -76,6 +76,7 @@ def test_a_bad_market_is_refused(family, options, message):
         random_market(family, **{"levels": 3, "patience": 1, "seed": 0} | options)
 
 
+@pytest.mark.slow
 def test_the_table_is_the_same_with_any_workers(sweep):
     frame = sweep(random_problem, GRID)
     assert list(frame["seed"]) == [*range(5), *range(5)]

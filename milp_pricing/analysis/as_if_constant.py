@@ -19,7 +19,7 @@ from milp_pricing.revenue.evaluate import Evaluator, evaluate
 from milp_pricing.revenue.windows import WindowRewards
 from milp_pricing.solve import solve
 from milp_pricing.solvers import exact
-from milp_pricing.solvers.exact_graph import ExactGraph, best_cycle, exact_graph
+from milp_pricing.solvers.exact.graph import ExactGraph, best_cycle, exact_graph
 
 _TIE_EFFORT = 3 * 10**6  # operations on Fractions: a few seconds
 

@@ -20,7 +20,7 @@ from milp_pricing.revenue.affine import check_stationary
 from milp_pricing.revenue.ceiling import ceiling, relative_rounding
 from milp_pricing.revenue.windows import WindowRewards
 from milp_pricing.solve import solve
-from milp_pricing.solvers.exact_graph import ExactGraph, all_windows, best_cycle
+from milp_pricing.solvers.exact.graph import ExactGraph, all_windows, best_cycle
 from milp_pricing.solvers.search import Search
 
 
@@ -46,7 +46,7 @@ def best_lasting(problem: Problem, periods: int) -> Schedule:
         result = solve(dataclasses.replace(problem, pace=phases * problem.pace), progress=False)
         assert result.value is not None and result.bound is not None
         return Schedule(_runs(result.cycle, result.pace), float(result.value), float(result.bound))
-    from milp_pricing.solvers.policy_iteration import best_walk
+    from milp_pricing.solvers.howard.policy_iteration import best_walk
 
     graph, search = _graph_of_long_runs(problem, phases), Search(problem, Options())
     walk = best_walk(graph)

@@ -1,1 +1,1 @@
-"""The solution methods, and the layer that talks to LP and MILP solvers."""
+"""A module or a package for each method, and what they share: the search and the back ends."""

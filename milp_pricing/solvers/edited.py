@@ -20,13 +20,18 @@ from milp_pricing.problem.problem import Problem
 from milp_pricing.problem.result import EDITED_NOTE, WeightedCycle
 from milp_pricing.problem.rules import describe
 from milp_pricing.revenue.evaluate import Evaluator
-from milp_pricing.solvers.answer import Answer
-from milp_pricing.solvers.backend import solve_program
-from milp_pricing.solvers.conflict import narrow_down
-from milp_pricing.solvers.integer import compiled, offer_solution, solve_integer_model, solve_scaled
+from milp_pricing.solvers.backends.answer import Answer
+from milp_pricing.solvers.backends.dispatch import solve_program
+from milp_pricing.solvers.backends.program import Program, top_name
 from milp_pricing.solvers.lp import certify, dual_potentials
 from milp_pricing.solvers.milp import size_by_size
-from milp_pricing.solvers.program import Program, top_name
+from milp_pricing.solvers.milp.conflict import narrow_down
+from milp_pricing.solvers.milp.integer import (
+    compiled,
+    offer_solution,
+    solve_integer_model,
+    solve_scaled,
+)
 from milp_pricing.solvers.search import Search
 
 

@@ -16,7 +16,7 @@ from milp_pricing.problem.result import Certificate
 from milp_pricing.solvers.search import Search
 
 if TYPE_CHECKING:
-    from milp_pricing.solvers.program import Program
+    from milp_pricing.solvers.backends.program import Program
 
 EASY_ARCS = 2**16
 
@@ -29,8 +29,8 @@ def run(search: Search) -> None:
     from milp_pricing.formulations.circulation import circulation_lp, discounted_lp
     from milp_pricing.formulations.common import BYTES_PER_VARIABLE
     from milp_pricing.formulations.reading import read_mixture
-    from milp_pricing.solvers.backend import solve_program
-    from milp_pricing.solvers.program import compile_model
+    from milp_pricing.solvers.backends.dispatch import solve_program
+    from milp_pricing.solvers.backends.program import compile_model
 
     problem = search.problem
     reserve_arcs(problem, BYTES_PER_VARIABLE, "the LP")
@@ -79,7 +79,7 @@ def certify(search: Search, graph: Graph, potentials: Array) -> None:
 
 def _finish_by_policy_iteration(search: Search, graph: Graph) -> None:
     """For solvers that give no duals, or too few digits of them."""
-    from milp_pricing.solvers.policy_iteration import best_walk
+    from milp_pricing.solvers.howard.policy_iteration import best_walk
 
     walk, before = best_walk(graph), search.score
     if not len(walk.cycle):

@@ -1,6 +1,6 @@
 """The table of methods, and the choice among them.
 
-A method is a module of this package, named as the user names it, with three members:
+A method is a module or a subpackage here, named as the user names it, with three members:
 
 - `obstacle(problem, options)` says why it cannot take a problem, or returns None.
 - `run(search)` offers policies and bounds to a `Search` until that is closed.

@@ -19,6 +19,8 @@ from milp_pricing.solvers.search import Search
 
 Run = Callable[[Search], None]
 
+_QUICK_ARCS = 2**12
+
 
 def run_truncated(search: Search, run: Run, easy_arcs: int) -> None:
     """Solve with the patience cut at τ_ε, or else cut ever later until the gap is met."""
@@ -29,7 +31,9 @@ def run_truncated(search: Search, run: Run, easy_arcs: int) -> None:
     cuts = _ever_later_cuts(problem, easy_arcs)
     # The deepest cuts take most of the time, which is only well spent if they can close the gap.
     hopeless = tail_value(problem, cuts[-1]) > search.options.gap * search.magnitude
-    for truncated in _ever_later_cuts(problem, easy_arcs // 16) if hopeless else cuts:
+    if hopeless and easy_arcs > _QUICK_ARCS:
+        cuts = _ever_later_cuts(problem, max(easy_arcs // 16, _QUICK_ARCS))
+    for truncated in cuts:
         _run_cut(search, run, truncated)
         if search.closed:
             return
@@ -54,7 +58,7 @@ def _ever_later_cuts(problem: Problem, most_arcs: int) -> list[Problem]:
 def _run_cut(search: Search, run: Run, truncated: Problem) -> None:
     tail = tail_value(search.problem, truncated)
     if has_functions(truncated):
-        from milp_pricing.solvers.outline import outline_without_graph
+        from milp_pricing.solvers.milp.outline import outline_without_graph
 
         functions = [rule for rule in truncated.rules if not isinstance(rule, Rule)]
         only_functions = dataclasses.replace(truncated, rules=functions)

@@ -86,7 +86,7 @@ class Runner:
 def _load(options: Options) -> None:
     """Load the libraries that a solve would otherwise load on the clock."""
     if options.method in TAKE_A_SOLVER:
-        from milp_pricing.solvers.backend import solver_version
+        from milp_pricing.solvers.backends.dispatch import solver_version
 
         for library in ("pyomo.environ", "scipy.sparse.csgraph"):
             importlib.import_module(library)

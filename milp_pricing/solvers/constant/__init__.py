@@ -15,8 +15,8 @@ from milp_pricing.problem.market import Behaviour, Segment
 from milp_pricing.problem.options import Options
 from milp_pricing.problem.policy import Policy
 from milp_pricing.problem.problem import Problem
-from milp_pricing.solvers.constant_cycles import best_decreasing, best_nested
-from milp_pricing.solvers.constant_demand import Demand, demand_of
+from milp_pricing.solvers.constant.cycles import best_decreasing, best_nested
+from milp_pricing.solvers.constant.demand import Demand, demand_of
 from milp_pricing.solvers.search import Search
 from milp_pricing.solvers.simple import simple_pieces
 

@@ -10,8 +10,8 @@ from milp_pricing.graph.blending import BlendedGraph
 from milp_pricing.graph.waiting import Waiting
 from milp_pricing.problem.budget import checkpoint
 from milp_pricing.problem.numbers import Array
-from milp_pricing.solvers.growing_trie import Round
-from milp_pricing.solvers.local_search import Cycle, LocalSearch
+from milp_pricing.solvers.refine.growing_trie import Round
+from milp_pricing.solvers.refine.local_search import Cycle, LocalSearch
 
 _GROWTH = 0.15  # new nodes in a round, as a share of all
 _FEWEST_NEW = 10

@@ -20,8 +20,8 @@ from milp_pricing.problem.policy import Policy, timing_matters
 from milp_pricing.problem.rules import Exclude, Pin
 from milp_pricing.revenue.evaluate import Evaluator
 from milp_pricing.revenue.windows import weighted
-from milp_pricing.solvers.exact_graph import ExactGraph, all_windows
-from milp_pricing.solvers.exact_screen import Screen
+from milp_pricing.solvers.exact.graph import ExactGraph, all_windows
+from milp_pricing.solvers.exact.screen import Screen
 from milp_pricing.solvers.search import Search
 
 _BATCH = 1024

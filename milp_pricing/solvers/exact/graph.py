@@ -14,7 +14,7 @@ from milp_pricing.problem.numbers import Array
 from milp_pricing.problem.problem import Problem
 from milp_pricing.revenue.cohorts import chunks
 from milp_pricing.revenue.windows import WindowRewards
-from milp_pricing.solvers.integers import as_integers
+from milp_pricing.solvers.denominators import as_integers
 
 _STOP = -1
 

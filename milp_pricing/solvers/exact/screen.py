@@ -14,8 +14,8 @@ from milp_pricing.problem import rules
 from milp_pricing.problem.numbers import Array, array, rational
 from milp_pricing.problem.problem import levels_of
 from milp_pricing.revenue.evaluate import Evaluator
-from milp_pricing.solvers.exact_graph import all_windows
-from milp_pricing.solvers.integers import as_integers
+from milp_pricing.solvers.denominators import as_integers
+from milp_pricing.solvers.exact.graph import all_windows
 
 # As a level or an arc, "not chosen yet". As an index it picks the last entry of a lookup table,
 # where `_with_open` puts the least or the most of the others.

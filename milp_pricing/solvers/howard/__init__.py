@@ -7,9 +7,9 @@ from milp_pricing.problem.numbers import Array
 from milp_pricing.problem.options import Options
 from milp_pricing.problem.problem import Problem
 from milp_pricing.problem.result import Certificate
-from milp_pricing.solvers.policy_iteration import Walk, best_walk
+from milp_pricing.solvers.howard.policy_iteration import Walk, best_walk
+from milp_pricing.solvers.howard.sweeps import node_bytes
 from milp_pricing.solvers.search import Search
-from milp_pricing.solvers.sweeps import node_bytes
 
 EASY_ARCS = 2**24
 

@@ -12,8 +12,8 @@ from milp_pricing.graph.waiting import Waiting
 from milp_pricing.problem.budget import checkpoint
 from milp_pricing.problem.numbers import Array
 from milp_pricing.problem.problem import Problem
-from milp_pricing.solvers.local_search import Cycle
-from milp_pricing.solvers.policy_iteration import Walk, best_walk
+from milp_pricing.solvers.howard.policy_iteration import Walk, best_walk
+from milp_pricing.solvers.refine.local_search import Cycle
 
 _GROWTH = 0.25  # new nodes in a round, as a share of all
 _FEWEST_NEW = 8

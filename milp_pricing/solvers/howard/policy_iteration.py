@@ -18,8 +18,8 @@ from milp_pricing.graph.potentials import ROUNDING, bound_from_excess, positive_
 from milp_pricing.problem.errors import TooLargeError
 from milp_pricing.problem.numbers import Array
 from milp_pricing.revenue.cohorts import chunks
-from milp_pricing.solvers import sweeps
-from milp_pricing.solvers.sweep_kernels import DEAD, LAYERS
+from milp_pricing.solvers.howard import sweeps
+from milp_pricing.solvers.howard.sweep_kernels import DEAD, LAYERS
 
 # Gets each round's cycle, prefix and bound, and ends the iteration by returning true.
 Watcher = Callable[[Array, Array, float], bool]

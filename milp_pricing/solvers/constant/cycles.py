@@ -12,7 +12,7 @@ import numpy as np
 
 from milp_pricing.problem.budget import checkpoint, reserve
 from milp_pricing.problem.numbers import Array
-from milp_pricing.solvers.constant_demand import Demand
+from milp_pricing.solvers.constant.demand import Demand
 
 Cycle: TypeAlias = tuple[Any, tuple[int, ...]]
 

@@ -26,14 +26,24 @@ from milp_pricing.problem.numbers import Array
 from milp_pricing.problem.policy import needs_sales, rotations
 from milp_pricing.problem.problem import Problem
 from milp_pricing.problem.rules import AverageSales, PhaseSales, Rule
-from milp_pricing.solvers.answer import Answer
-from milp_pricing.solvers.integer import Report, compiled, offer_solution, solve_scaled, warm_start
-from milp_pricing.solvers.lagrangian import BYTES_PER_ARC, Relaxation, relax
-from milp_pricing.solvers.outline import outline_without_graph
-from milp_pricing.solvers.program import Program
+from milp_pricing.solvers.backends.answer import Answer
+from milp_pricing.solvers.backends.program import Program
+from milp_pricing.solvers.milp.integer import (
+    Report,
+    compiled,
+    offer_solution,
+    solve_scaled,
+    warm_start,
+)
+from milp_pricing.solvers.milp.lagrangian import BYTES_PER_ARC, Relaxation, relax
+from milp_pricing.solvers.milp.outline import outline_without_graph
+from milp_pricing.solvers.milp.sized_calendar import (
+    FIRST_ARCS_PER_PHASE,
+    open_with,
+    restricted_model,
+)
+from milp_pricing.solvers.milp.widening import restrictions
 from milp_pricing.solvers.search import Search
-from milp_pricing.solvers.sized_calendar import FIRST_ARCS_PER_PHASE, open_with, restricted_model
-from milp_pricing.solvers.widening import restrictions
 
 Sales = tuple[Array, Array]  # the least and the most that each arc sells
 

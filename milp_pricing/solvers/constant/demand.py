@@ -10,7 +10,7 @@ import numpy as np
 from milp_pricing.problem.budget import checkpoint, reserve
 from milp_pricing.problem.numbers import Array, Number, array, rational
 from milp_pricing.problem.problem import Problem
-from milp_pricing.solvers.integers import as_integers
+from milp_pricing.solvers.denominators import as_integers
 
 
 @dataclass(frozen=True, eq=False)

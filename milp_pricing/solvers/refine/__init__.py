@@ -14,11 +14,11 @@ from milp_pricing.problem.errors import TooLargeError
 from milp_pricing.problem.options import Options
 from milp_pricing.problem.policy import Policy
 from milp_pricing.problem.problem import Problem
-from milp_pricing.solvers import growing_trie
-from milp_pricing.solvers.growing_trie import Round
-from milp_pricing.solvers.local_search import Cycle, LocalSearch
+from milp_pricing.solvers.howard.sweeps import SMALL_ARCS
+from milp_pricing.solvers.refine import growing_trie
+from milp_pricing.solvers.refine.growing_trie import Round
+from milp_pricing.solvers.refine.local_search import Cycle, LocalSearch
 from milp_pricing.solvers.search import Search
-from milp_pricing.solvers.sweeps import SMALL_ARCS
 
 EASY_ARCS = 0  # it never truncates
 
@@ -67,7 +67,7 @@ def _refine(search: Search) -> None:
 
 
 def _blend(search: Search, waiting: Waiting, settled: Callable[[], bool], overstates: bool) -> None:
-    from milp_pricing.solvers import growing_blends
+    from milp_pricing.solvers.refine import growing_blends
 
     climber = _climber(search, waiting)
 

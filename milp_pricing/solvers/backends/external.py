@@ -25,9 +25,9 @@ from milp_pricing.formulations.common import Model, paced, total
 from milp_pricing.problem.budget import INTERRUPT, TIME_LIMIT, checkpoint, seconds_left
 from milp_pricing.problem.errors import SolverError, UnsupportedError, unknown
 from milp_pricing.problem.numbers import Array
-from milp_pricing.solvers import scip
-from milp_pricing.solvers.answer import Answer, Request
-from milp_pricing.solvers.program import Program
+from milp_pricing.solvers.backends import scip
+from milp_pricing.solvers.backends.answer import Answer, Request
+from milp_pricing.solvers.backends.program import Program
 
 _INTERFACES = {"scip": "scip_direct", "gurobi": "gurobi_persistent"}
 _SOURCES = {

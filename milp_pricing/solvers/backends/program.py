@@ -23,7 +23,7 @@ from milp_pricing.formulations.reading import Values
 from milp_pricing.problem.budget import checkpoint
 from milp_pricing.problem.errors import InputError, UnsupportedError
 from milp_pricing.problem.numbers import Array
-from milp_pricing.solvers.scaling import column_scales, row_scales
+from milp_pricing.solvers.backends.scaling import column_scales, row_scales
 
 _WIDEST_ROW = 1e10  # the largest coefficient of a row over its smallest, once columns are scaled
 _LARGEST_BOUND = 1e19  # solvers read 1e20 as infinite

@@ -12,9 +12,9 @@ from milp_pricing.formulations.reading import read_mixture, setting, subtours
 from milp_pricing.problem.budget import Stopped
 from milp_pricing.problem.numbers import Array
 from milp_pricing.problem.policy import Policy
-from milp_pricing.solvers.answer import Answer
-from milp_pricing.solvers.backend import solve_program
-from milp_pricing.solvers.program import Program, compile_model
+from milp_pricing.solvers.backends.answer import Answer
+from milp_pricing.solvers.backends.dispatch import solve_program
+from milp_pricing.solvers.backends.program import Program, compile_model
 from milp_pricing.solvers.search import Search
 
 # Takes a bound on the score of every policy in some part of the problem.

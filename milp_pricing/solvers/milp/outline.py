@@ -13,8 +13,8 @@ from milp_pricing.problem.errors import UnsupportedError
 from milp_pricing.problem.numbers import Array, array
 from milp_pricing.problem.policy import has_functions
 from milp_pricing.problem.problem import Problem
-from milp_pricing.solvers.integer import compiled
-from milp_pricing.solvers.program import Program
+from milp_pricing.solvers.backends.program import Program
+from milp_pricing.solvers.milp.integer import compiled
 from milp_pricing.solvers.search import Search
 
 _IMPLIED_BY_A_WALK = ("one_price", "move_to", "move_from")

@@ -11,12 +11,12 @@ from milp_pricing.graph.full import reserve_arcs
 from milp_pricing.graph.layers import Layers, earnings_graph
 from milp_pricing.problem.budget import Stopped
 from milp_pricing.problem.numbers import Array
-from milp_pricing.solvers.backend import solve_program
-from milp_pricing.solvers.integer import Report, offer_solution, solve_integer_model
-from milp_pricing.solvers.lagrangian import BYTES_PER_ARC, relax
-from milp_pricing.solvers.outline import Outline, outline_of
+from milp_pricing.solvers.backends.dispatch import solve_program
+from milp_pricing.solvers.milp.integer import Report, offer_solution, solve_integer_model
+from milp_pricing.solvers.milp.lagrangian import BYTES_PER_ARC, relax
+from milp_pricing.solvers.milp.outline import Outline, outline_of
+from milp_pricing.solvers.milp.widening import restrictions
 from milp_pricing.solvers.search import Search
-from milp_pricing.solvers.widening import restrictions
 
 FIRST_ARCS_PER_PHASE = 12
 _WHOLE_BYTES = 2 * BYTES_PER_VARIABLE  # branch and bound keeps copies of the model

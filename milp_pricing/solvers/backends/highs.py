@@ -16,8 +16,8 @@ import numpy as np
 
 from milp_pricing.problem.budget import INTERRUPT, TIME_LIMIT, Stopped, checkpoint, seconds_left
 from milp_pricing.problem.errors import InputError, SolverError, shown
-from milp_pricing.solvers.answer import Answer, Request
-from milp_pricing.solvers.program import Program
+from milp_pricing.solvers.backends.answer import Answer, Request
+from milp_pricing.solvers.backends.program import Program
 
 _SETTINGS = {
     "mip_abs_gap": 1e-6,

@@ -16,7 +16,7 @@ from milp_pricing.problem.problem import Problem
 from milp_pricing.solvers.search import Search
 
 if TYPE_CHECKING:
-    from milp_pricing.solvers.integer import Report
+    from milp_pricing.solvers.milp.integer import Report
 
 EASY_ARCS = 2**16
 _EASY_BYTES = 2**31  # past this, a bounding graph is quicker than the full one
@@ -51,7 +51,7 @@ def size_by_size(search: Search, sizes: list[int]) -> Iterator[tuple[int, "Repor
 
 
 def _prepare(search: Search) -> tuple[list[int], Callable[[int, "Report"], None]]:
-    from milp_pricing.solvers import bounded_calendar, sized_calendar, sized_cycle
+    from milp_pricing.solvers.milp import bounded_calendar, sized_calendar, sized_cycle
 
     problem = search.problem
     plain = not (problem.rules or timing_matters(problem))

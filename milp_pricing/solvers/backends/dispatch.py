@@ -9,9 +9,9 @@ import numpy as np
 
 from milp_pricing.problem.errors import SolverError
 from milp_pricing.problem.numbers import Array
-from milp_pricing.solvers import highs
-from milp_pricing.solvers.answer import Answer, Request
-from milp_pricing.solvers.program import Program
+from milp_pricing.solvers.backends import highs
+from milp_pricing.solvers.backends.answer import Answer, Request
+from milp_pricing.solvers.backends.program import Program
 from milp_pricing.solvers.search import Search
 
 # Solvers' tolerances are absolute, about 1e-7. With the optimum scaled to about a million, they
@@ -27,7 +27,7 @@ def solver_version(name: str) -> str:
     """The version of a solver. One that is unknown or not installed is refused."""
     if name == "highs":
         return highs.version()
-    from milp_pricing.solvers import external
+    from milp_pricing.solvers.backends import external
 
     return external.version(name)
 
@@ -71,7 +71,7 @@ def solve_program(
     scaled = dataclasses.replace(program, cost=scale * program.cost, offset=scale * program.offset)
     if name == "highs":
         return unscaled(highs.solve(scaled, request))
-    from milp_pricing.solvers import external
+    from milp_pricing.solvers.backends import external
 
     answer = external.solve(name, scaled, request)
     if name == "cbc" and search.sense and answer.finished and answer.x is not None:

@@ -13,7 +13,7 @@ from milp_pricing.formulations.common import BYTES_PER_VARIABLE
 from milp_pricing.graph.losses import least
 from milp_pricing.problem.budget import MEMORY_LIMIT, Stopped, memory_limit
 from milp_pricing.problem.numbers import Array
-from milp_pricing.solvers.integer import Report
+from milp_pricing.solvers.milp.integer import Report
 from milp_pricing.solvers.search import Search
 
 _GROWTH = 2

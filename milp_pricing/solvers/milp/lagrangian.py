@@ -18,12 +18,12 @@ from milp_pricing.graph.losses import calendar_losses, slacks
 from milp_pricing.graph.screening import possible_arcs
 from milp_pricing.problem.budget import Stopped
 from milp_pricing.problem.numbers import Array
-from milp_pricing.solvers import highs
-from milp_pricing.solvers.answer import Request
-from milp_pricing.solvers.integer import Report
-from milp_pricing.solvers.outline import Outline
-from milp_pricing.solvers.policy_iteration import Walk, best_walk
-from milp_pricing.solvers.program import Program
+from milp_pricing.solvers.backends import highs
+from milp_pricing.solvers.backends.answer import Request
+from milp_pricing.solvers.backends.program import Program
+from milp_pricing.solvers.howard.policy_iteration import Walk, best_walk
+from milp_pricing.solvers.milp.integer import Report
+from milp_pricing.solvers.milp.outline import Outline
 from milp_pricing.solvers.search import UNPROVED, Search
 
 BYTES_PER_ARC = 96  # of each layer, at the peak

@@ -10,10 +10,10 @@ from milp_pricing.formulations.cycle import cycle_milp
 from milp_pricing.graph.full import full_graph, reserve_arcs
 from milp_pricing.graph.losses import CycleLosses, slacks
 from milp_pricing.problem.numbers import Array
-from milp_pricing.solvers.integer import Report, solve_integer_model
-from milp_pricing.solvers.policy_iteration import best_walk
+from milp_pricing.solvers.howard.policy_iteration import best_walk
+from milp_pricing.solvers.milp.integer import Report, solve_integer_model
+from milp_pricing.solvers.milp.widening import restrictions
 from milp_pricing.solvers.search import Search
-from milp_pricing.solvers.widening import restrictions
 
 FIRST_ARCS = 60
 

@@ -14,8 +14,8 @@ from milp_pricing.graph.graph import Graph
 from milp_pricing.graph.potentials import arc_scores, positive_discount
 from milp_pricing.problem.numbers import Array
 from milp_pricing.revenue.cohorts import chunks
-from milp_pricing.solvers import sweep_kernels as kernels
-from milp_pricing.solvers.sweep_kernels import DEAD, LAYERS, UNSEEN
+from milp_pricing.solvers.howard import sweep_kernels as kernels
+from milp_pricing.solvers.howard.sweep_kernels import DEAD, LAYERS, UNSEEN
 
 SMALL_ARCS = 2**17  # a graph of at most this many never waits for Numba
 LOADING_ARCS = 2**25  # NumPy passes over this many in about the time that Numba takes to load

@@ -14,8 +14,8 @@ from milp_pricing.problem.policy import Policy, has_functions
 from milp_pricing.problem.problem import Problem
 from milp_pricing.problem.result import Certificate
 from milp_pricing.revenue.evaluate import Evaluator
-from milp_pricing.solvers.exact_calendar import best_by_bounding, best_by_listing
-from milp_pricing.solvers.exact_graph import best_cycle, exact_graph
+from milp_pricing.solvers.exact.calendar import best_by_bounding, best_by_listing
+from milp_pricing.solvers.exact.graph import best_cycle, exact_graph
 from milp_pricing.solvers.search import Search
 
 # Operations on Fractions: a few minutes' worth where a proof without tolerance was asked for, and

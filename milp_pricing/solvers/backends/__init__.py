@@ -1,0 +1,1 @@
+"""The layer that talks to LP and MILP solvers. Methods enter it through `dispatch`."""
