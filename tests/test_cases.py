@@ -1,5 +1,7 @@
 """The known cases, by every method that can take them."""
 
+import dataclasses
+
 import pytest
 
 import milp_pricing as mp
@@ -78,3 +80,21 @@ def test_a_size_lists_every_phase():
 def test_the_conflict_is_the_count_and_the_window():
     conflict = mp.solve(case("rules-in-conflict")).conflict
     assert [name.split()[0] for name in conflict] == ["count", "window"]
+
+
+def waiting(patience, **changes):
+    shop = case("shop")
+    segment = dataclasses.replace(shop.segments[0], patience=patience)
+    return mp.Problem(mp.Market(shop.prices, [segment]), **changes)
+
+
+def test_auto_enumerates_a_few_calendars_on_a_large_graph():
+    problem = waiting(7, size=3, rules=[mp.PhaseSales(min=35)])
+    result = mp.solve(problem)
+    assert (result.method, result.status) == ("reference", "optimal")
+    assert mp.solve(problem, method="milp").value == pytest.approx(result.value, rel=1e-9)
+
+
+def test_a_patience_that_nobody_outlasts_is_like_an_unbounded_one():
+    values = [mp.evaluate(waiting(tau), [50, 40]).value for tau in (100_000, "unbounded")]
+    assert values[0] == pytest.approx(values[1], rel=1e-12)

@@ -75,6 +75,7 @@ def test_a_failed_check_exits_with_3(run, monkeypatch):
         (["solve", CASES / "rule-pin.toml", "--method", "lp"], 'method="milp" can take'),
         (["evaluate", FINDING_6, "2", "3"], "cycle[1] = 3 is not on the price ladder"),
         (["simulate", FINDING_6, "2", "--customers", "0"], "customers"),
+        (["export", CASES / "appendix-b.toml", "model.lp"], "--epsilon"),
         (["export", FINDING_6, "model.txt"], ".lp or .mps"),
     ],
 )
@@ -168,3 +169,14 @@ def test_a_small_model_loads_no_heavy_library():
         "print('numba' in sys.modules)"
     )
     assert python("-c", script).split() == ["[]", "False"]
+
+
+def test_export_cuts_unbounded_patience_when_asked(run, tmp_path):
+    path = tmp_path / "model.lp"
+    assert run("export", CASES / "appendix-b.toml", path, "--epsilon", 0.5)[0] == 0
+    assert "unit_flow" in path.read_text()
+
+
+def test_csv_text_is_not_passed_off_as_a_workbook(run, tmp_path):
+    assert run("evaluate", FINDING_6, 2, "--csv", tmp_path / "sales.xlsx")[0] == 2
+    assert not list(tmp_path.iterdir())

@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from milp_pricing.cli.shared import Epsilon
 from milp_pricing.files import write_csv
 from milp_pricing.problem.errors import InputError
 from milp_pricing.problem.options import DEFAULT_GAP
@@ -26,7 +27,7 @@ def compare(
     ] = ",".join(comparison.FREE_SOLVERS),
     time_limit: Annotated[float, Option(help="Seconds for each run.")] = 60,
     gap: Annotated[float, Option(help="The relative gap that counts as optimal.")] = DEFAULT_GAP,
-    epsilon: Annotated[float | None, Option(help="Cut unbounded patience at this chance.")] = None,
+    epsilon: Epsilon = None,
     prune: Annotated[bool, Option(help="Let milp drop arcs that no optimum uses.")] = True,
     csv: Annotated[Path | None, Option(help="Write every column to this CSV file.")] = None,
 ) -> None:

@@ -12,6 +12,7 @@ from milp_pricing.problem.errors import printable
 
 File = Annotated[Path, typer.Argument(help="A model file, in TOML or JSON.", show_default=False)]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON instead of text.")]
+Epsilon = Annotated[float | None, typer.Option(help="Cut unbounded patience at this chance.")]
 Csv = Annotated[Path | None, typer.Option(help="Write the calendar, by period, to this CSV file.")]
 
 

@@ -9,7 +9,7 @@ from milp_pricing import solve as solve_problem
 from milp_pricing.analysis.check import check as check_result
 from milp_pricing.analysis.costs import costs_beside
 from milp_pricing.analysis.ranking import best_policies
-from milp_pricing.cli.shared import Csv, File, Json, print_json, table_text
+from milp_pricing.cli.shared import Csv, Epsilon, File, Json, print_json, table_text
 from milp_pricing.files import load, write_csv
 from milp_pricing.plot.policies import image_format, save_calendar
 from milp_pricing.problem.errors import InputError
@@ -25,9 +25,9 @@ def solve(
     method: Annotated[str, Option(help=f"One of {', '.join(METHODS)}.")] = "auto",
     solver: Annotated[str, Option(help="For lp and milp: highs, scip, cbc, glpk, …")] = "highs",
     time_limit: Annotated[float | None, Option(help="Seconds for the whole solve.")] = None,
-    gap: Annotated[float, Option(help="The relative gap that counts as optimal.")] = DEFAULT_GAP,
+    gap: Annotated[float, Option(help="Optimal within this share, such as 0.01.")] = DEFAULT_GAP,
     exact: Annotated[bool, Option("--exact", help="Prove the optimum in rationals.")] = False,
-    epsilon: Annotated[float | None, Option(help="Cut unbounded patience at this chance.")] = None,
+    epsilon: Epsilon = None,
     memory_limit: Annotated[str | None, Option(help="Such as 4GB. Default: half of all.")] = None,
     prune: Annotated[bool, Option(help="Let milp drop arcs that no optimum uses.")] = True,
     check: Annotated[bool, Option("--check", help="Check the result independently.")] = False,

@@ -6,10 +6,11 @@ from typing import Annotated
 
 import typer
 
-from milp_pricing.cli.shared import File
+from milp_pricing.cli.shared import Epsilon, File
 from milp_pricing.files import load
 from milp_pricing.files.atomic import replacing
 from milp_pricing.problem.errors import InputError
+from milp_pricing.revenue.truncation import truncate
 from milp_pricing.solve import build
 
 
@@ -21,12 +22,14 @@ def export(
     formulation: Annotated[
         str | None, typer.Option(help="lp, cycle or calendar. Default: the first that fits.")
     ] = None,
+    epsilon: Epsilon = None,
 ) -> None:
     """Write the whole model as an LP or MPS file."""
     kind = output.suffix.lower().lstrip(".")
     if kind not in ("lp", "mps"):
         raise InputError(f"cannot write {output}: its name must end in .lp or .mps")
-    model = build(load(file), formulation)
+    problem = load(file)
+    model = build(problem if epsilon is None else truncate(problem, epsilon), formulation)
     with replacing(output) as temporary:
         model.write(str(temporary), format=kind, io_options={"symbolic_solver_labels": True})
 

@@ -57,6 +57,8 @@ def save(item: Problem | Result | Evaluation, path: PathLike) -> None:
 
 def write_csv(path: PathLike, columns: Mapping[str, Sequence[Any]]) -> None:
     """Write named columns of equal length. No text in them becomes a spreadsheet formula."""
+    if as_path(path).suffix.lower() in (".xlsx", ".xls"):
+        raise InputError(f"cannot write {path}: tables are written as CSV, so name it .csv")
     with (
         replacing(path) as temporary,
         temporary.open("w", encoding="utf-8", newline="") as file,

@@ -15,6 +15,11 @@ FORMULATIONS = ("lp", "cycle", "calendar")
 
 def build_whole(problem: Problem, formulation: str | None) -> Model:
     """The model with every arc. By default, the smallest formulation that states the problem."""
+    if problem.unbounded:
+        raise UnsupportedError(
+            "a Pyomo model needs bounded patience; cut it with truncate(problem, epsilon), or with "
+            "export's --epsilon"
+        )
     if formulation is None:
         possible = (name for name in FORMULATIONS if _obstacle(problem, name) is None)
         formulation = next(possible, "calendar")
@@ -33,8 +38,6 @@ def build_whole(problem: Problem, formulation: str | None) -> Model:
 
 
 def _obstacle(problem: Problem, formulation: str) -> str | None:
-    if problem.unbounded:
-        return "needs bounded patience; truncate(problem, epsilon) gives a problem that has it"
     if formulation == "calendar":
         if len(problem.sizes) != 1:
             return "needs one size, its number of phases; solve takes a range size by size"

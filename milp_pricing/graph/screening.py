@@ -17,6 +17,8 @@ def possible_arcs(layers: Layers) -> Array:
     anywhere = np.ones(len(layers.arcs), dtype=bool)
     for part in chunks(len(anywhere), max(graph.memory, layers.depth) + 1):
         windows = layers.windows(layers.arcs[part])
+        # A window that is longer than the cycle must repeat with it.
+        anywhere[part] = (windows[:, layers.size :] == windows[:, : -layers.size]).all(axis=1)
         for rule in problem.rules:
             anywhere[part] &= ~_breaks(rule, windows, layers)
     possible = np.tile(anywhere, (layers.size, 1))

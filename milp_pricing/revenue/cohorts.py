@@ -19,6 +19,7 @@ from milp_pricing.revenue.behaviours import DECISIONS, affordable, no_lower_late
 CohortSales: TypeAlias = Callable[[Array], Array]
 
 _CHUNK_CELLS = 1 << 19
+_NOBODY = 1e-300  # a shrinking float can stick just above 0 for ever
 
 
 def chunks(count: int, cells_each: int, exact: bool = False) -> Iterator[slice]:
@@ -73,6 +74,8 @@ def _by_phase(segment: Segment, prices: Vector, pace: int, exact: bool) -> Cohor
                 units[part, phase, :periods] = sold.sum(axis=2)
                 if remaining > pace:
                     waiting = whole_phase(waiting, levels)
+                if not phase % 64 and waiting.max() <= (0 if exact else _NOBODY):
+                    break
         return units
 
     return sales

@@ -24,6 +24,7 @@ from milp_pricing.solvers.search import Search
 # Past this many arcs, `refine` usually has its proof before the full graph is built.
 _HOWARD_ARCS = 2**26
 _FEW_CALENDARS = 2**15
+_FLOWS_PER_CALENDAR = 2**10  # that pruning gets through while the reference values one calendar
 
 
 class Method(Protocol):
@@ -75,11 +76,12 @@ def _quickest(problem: Problem, options: Options) -> str:
 
 
 def _best_enumerated(problem: Problem, options: Options) -> bool:
-    """Whether there are few calendars, and no graph on which a MILP could prove the best."""
+    """Whether there are few calendars, and the graph is far larger or cannot prove the best."""
+    if options.solver != "highs" or not _takes("reference", problem, options):
+        return False
+    calendars: int = len(problem.prices) ** problem.sizes[-1]
+    few = calendars <= _FEW_CALENDARS
     if not (problem.unbounded or arc_count(problem) > _HOWARD_ARCS):
-        return False
-    if not _takes("reference", problem, options):
-        return False
-    few = len(problem.prices) ** problem.sizes[-1] <= _FEW_CALENDARS
+        return few and calendars * _FLOWS_PER_CALENDAR < arc_count(problem) * problem.sizes[-1]
     bounded_well = takes_bounding_graph(problem, options) and not needs_sales(problem)
     return options.exact or (few and not bounded_well)
