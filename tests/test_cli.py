@@ -12,7 +12,7 @@ import highspy
 import pytest
 
 import milp_pricing as mp
-from milp_pricing.cli import main, solving
+from milp_pricing.cli import main
 from tests.support import CASES, EXPECTED, ROOT, is_rotation
 
 FINDING_6 = CASES / "finding-6.toml"
@@ -54,10 +54,11 @@ def test_no_policy_exits_with_1(run):
 
 def test_a_failed_check_exits_with_3(run, monkeypatch):
     def overclaim(problem, **options):
-        result = mp.solve(problem, **options)
+        result = solve(problem, **options)
         return dataclasses.replace(result, value=2.0, bound=2.0)
 
-    monkeypatch.setattr(solving, "solve_problem", overclaim)
+    solve = mp.solve
+    monkeypatch.setattr(mp, "solve", overclaim)
     status, out, _ = run("solve", FINDING_6, "--check")
     assert (status, "failed" in out.lower()) == (3, True)
 
@@ -162,7 +163,7 @@ def test_the_example_solves_and_is_not_overwritten(run, tmp_path):
 def test_a_small_model_loads_no_heavy_library():
     script = (
         "import sys, milp_pricing as mp, milp_pricing.cli\n"
-        "heavy = {'pyomo', 'numba', 'pandas', 'matplotlib', 'scipy', 'highspy', 'openpyxl'}\n"
+        "heavy = {'pyomo', 'numba', 'pandas', 'matplotlib', 'scipy', 'highspy', 'numpy'}\n"
         "print(sorted(heavy & set(sys.modules)))\n"
         "for name in ('shop', 'appendix-b', 'rule-window', 'shop-expected-surplus'):\n"
         "    mp.solve(mp.load(f'tests/cases/{name}.toml'))\n"

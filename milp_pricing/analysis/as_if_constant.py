@@ -17,9 +17,9 @@ from milp_pricing.problem.problem import Problem
 from milp_pricing.problem.result import Result
 from milp_pricing.revenue.evaluate import Evaluator, evaluate
 from milp_pricing.revenue.windows import WindowRewards
-from milp_pricing.solve import solve
 from milp_pricing.solvers import exact
 from milp_pricing.solvers.exact.graph import ExactGraph, best_cycle, exact_graph
+from milp_pricing.solving import solve
 
 _TIE_EFFORT = 3 * 10**6  # operations on Fractions: a few seconds
 

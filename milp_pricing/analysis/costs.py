@@ -9,7 +9,7 @@ from milp_pricing.problem.policy import has_functions
 from milp_pricing.problem.problem import Problem, checked
 from milp_pricing.problem.result import Result, Status
 from milp_pricing.problem.rules import describe
-from milp_pricing.solve import solve
+from milp_pricing.solving import solve
 
 if TYPE_CHECKING:
     import pandas as pd

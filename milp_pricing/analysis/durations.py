@@ -19,9 +19,9 @@ from milp_pricing.problem.problem import Problem
 from milp_pricing.revenue.affine import check_stationary
 from milp_pricing.revenue.ceiling import ceiling, relative_rounding
 from milp_pricing.revenue.windows import WindowRewards
-from milp_pricing.solve import solve
 from milp_pricing.solvers.exact.graph import ExactGraph, all_windows, best_cycle
 from milp_pricing.solvers.search import Search
+from milp_pricing.solving import solve
 
 
 @dataclass(frozen=True)

@@ -20,7 +20,7 @@ from milp_pricing.problem.result import RANKED_NOTE, Result
 from milp_pricing.problem.rules import Exclude, Pin
 from milp_pricing.problem.table import RewardTable
 from milp_pricing.revenue.evaluate import evaluate
-from milp_pricing.solve import solve
+from milp_pricing.solving import solve
 
 
 def best_policies(problem: Problem, count: int, **options: Any) -> list[Result]:

@@ -1,6 +1,7 @@
 """The `milp-pricing` command.
 
-Exit status: 0 for a policy, 1 for none, 2 for bad input, 3 for a failed check.
+Exit status: 0 for a policy, 1 for none, 2 for bad input, 3 for a failed check. Each command
+imports what it needs when it runs, so that `--help` waits for nothing.
 """
 
 import io
@@ -12,7 +13,6 @@ import typer
 
 from milp_pricing.cli import experiments, policies, solving, writing
 from milp_pricing.problem.errors import InputError, InputWarning, SolverError, printable
-from milp_pricing.solvers.outcome import package_version
 
 # Plain help text, since loading a renderer would take longer than all the rest.
 app = typer.Typer(
@@ -36,6 +36,8 @@ for command in (
 
 def _show_version(asked: bool) -> None:
     if asked:
+        from milp_pricing.solvers.outcome import package_version
+
         print(f"milp-pricing {package_version('milp-pricing')}")
         raise typer.Exit
 

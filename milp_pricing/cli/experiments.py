@@ -5,11 +5,10 @@ from typing import Annotated
 
 import typer
 
+import milp_pricing as mp
 from milp_pricing.cli.shared import Epsilon
-from milp_pricing.files import write_csv
+from milp_pricing.problem.choices import DEFAULT_GAP, FREE_SOLVERS
 from milp_pricing.problem.errors import InputError
-from milp_pricing.problem.options import DEFAULT_GAP
-from milp_pricing.studies import comparison, comparison_text, paper_study
 
 Option = typer.Option
 
@@ -24,7 +23,7 @@ def compare(
     ] = None,
     solvers: Annotated[
         str, Option("--solvers", "--solver", help="For lp, milp and auto.")
-    ] = ",".join(comparison.FREE_SOLVERS),
+    ] = ",".join(FREE_SOLVERS),
     time_limit: Annotated[float, Option(help="Seconds for each run.")] = 60,
     gap: Annotated[float, Option(help="The relative gap that counts as optimal.")] = DEFAULT_GAP,
     epsilon: Epsilon = None,
@@ -32,9 +31,12 @@ def compare(
     csv: Annotated[Path | None, Option(help="Write every column to this CSV file.")] = None,
 ) -> None:
     """Run model files with several methods and solvers, and flag any disagreement."""
+    from milp_pricing.files import write_csv
+    from milp_pricing.studies import comparison_text
+
     if csv and not csv.parent.is_dir():  # better said before a long comparison than after it
         raise InputError(f"cannot write {csv}: its folder does not exist")
-    frame = comparison.compare(
+    frame = mp.compare(
         files,
         methods=None if methods is None else _names(methods),
         solvers=_names(solvers),
@@ -56,7 +58,7 @@ def study(
     workers: Annotated[int | None, Option(help="Processes. Default: one for each core.")] = None,
 ) -> None:
     """Recompute the paper's tables and findings, beside the published figures."""
-    print(paper_study(draws=draws, customers=customers, seed=seed, workers=workers))
+    print(mp.studies.paper_study(draws=draws, customers=customers, seed=seed, workers=workers))
 
 
 def _names(text: str) -> list[str]:

@@ -5,11 +5,8 @@ from typing import Annotated
 
 import typer
 
+import milp_pricing as mp
 from milp_pricing.cli.shared import Csv, File, Json, prices_in, print_json
-from milp_pricing.files import load, write_csv
-from milp_pricing.problem.report import evaluation_text
-from milp_pricing.revenue import evaluate as evaluation
-from milp_pricing.revenue import simulation
 
 Cycle = Annotated[
     list[str], typer.Argument(help="The cycle's prices, one for each phase.", show_default=False)
@@ -28,8 +25,11 @@ def evaluate(
     csv: Csv = None,
 ) -> None:
     """Value a price cycle, with its sales by period."""
-    problem = load(file)
-    found = evaluation.evaluate(problem, prices_in(cycle), prefix=prices_in([prefix]), exact=exact)
+    from milp_pricing.files import write_csv
+    from milp_pricing.problem.report import evaluation_text
+
+    problem = mp.load(file)
+    found = mp.evaluate(problem, prices_in(cycle), prefix=prices_in([prefix]), exact=exact)
     if found.value == -math.inf:
         typer.echo("The cycle has a window of prices that the table forbids.", err=True)
         raise typer.Exit(1)
@@ -52,8 +52,8 @@ def simulate(
     json: Json = False,
 ) -> None:
     """Estimate a cycle's value by following random customers."""
-    found = simulation.simulate(
-        load(file),
+    found = mp.simulate(
+        mp.load(file),
         prices_in(cycle),
         prefix=prices_in([prefix]),
         customers=customers,

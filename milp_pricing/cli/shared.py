@@ -8,8 +8,6 @@ from typing import Annotated, Any
 
 import typer
 
-from milp_pricing.problem.errors import printable
-
 File = Annotated[Path, typer.Argument(help="A model file, in TOML or JSON.", show_default=False)]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON instead of text.")]
 Epsilon = Annotated[float | None, typer.Option(help="Cut unbounded patience at this chance.")]
@@ -22,12 +20,6 @@ def print_json(document: dict[str, Any]) -> None:
         return float(value)
 
     print(json.dumps(document, indent=2, default=plain, allow_nan=False))
-
-
-def table_text(rows: Sequence[Sequence[str]]) -> str:
-    cells = [[printable(cell) for cell in row] for row in rows]
-    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in cells)
 
 
 def prices_in(words: Sequence[str]) -> list[str]:

@@ -5,17 +5,10 @@ from typing import Annotated, Any
 
 import typer
 
-from milp_pricing import solve as solve_problem
-from milp_pricing.analysis.check import check as check_result
-from milp_pricing.analysis.costs import costs_beside
-from milp_pricing.analysis.ranking import best_policies
-from milp_pricing.cli.shared import Csv, Epsilon, File, Json, print_json, table_text
-from milp_pricing.files import load, write_csv
-from milp_pricing.plot.policies import image_format, save_calendar
+import milp_pricing as mp
+from milp_pricing.cli.shared import Csv, Epsilon, File, Json, print_json
+from milp_pricing.problem.choices import DEFAULT_GAP, METHODS
 from milp_pricing.problem.errors import InputError
-from milp_pricing.problem.options import DEFAULT_GAP, METHODS
-from milp_pricing.problem.report import cycle_text, figure
-from milp_pricing.problem.result import Result
 
 Option = typer.Option
 
@@ -39,7 +32,12 @@ def solve(
     plot: Annotated[Path | None, Option(help="Draw the calendar to this image file.")] = None,
 ) -> None:
     """Find the best price cycle for a model file."""
-    problem = load(file)
+    from milp_pricing.analysis.costs import costs_beside
+    from milp_pricing.cli.tables import costs_text, ranking_text
+    from milp_pricing.files import write_csv
+    from milp_pricing.plot.policies import image_format, save_calendar
+
+    problem = mp.load(file)
     for path in filter(None, (csv, plot)):
         if not path.parent.is_dir():  # better said before a long solve than after it
             raise InputError(f"cannot write {path}: its folder does not exist")
@@ -56,8 +54,8 @@ def solve(
         "prune": prune,
         "log": log,
     }
-    ranking = [] if best is None else best_policies(problem, best, **options)
-    result = ranking[0] if ranking else solve_problem(problem, **options)
+    ranking = [] if best is None else mp.best_policies(problem, best, **options)
+    result = ranking[0] if ranking else mp.solve(problem, **options)
     extras: dict[str, Any] = {}
 
     def show(key: str, data: object, text: object) -> None:
@@ -69,11 +67,11 @@ def solve(
         print(result, flush=True)
     if ranking:
         keys = "status", "value", "bound", "cycle"
-        show("best", [{k: getattr(r, k) for k in keys} for r in ranking], _ranking_text(ranking))
+        show("best", [{k: getattr(r, k) for k in keys} for r in ranking], ranking_text(ranking))
     if rule_costs:
         rows = costs_beside(result, options)
-        show("rule_costs", rows, _costs_text(rows))
-    report = check_result(result) if check else None
+        show("rule_costs", rows, costs_text(rows))
+    report = mp.check(result) if check else None
     if report is not None:
         show("check", report.to_dict(), report)
     if json:
@@ -85,30 +83,3 @@ def solve(
     if report is not None and not report.passed:
         raise typer.Exit(3)
     raise typer.Exit(0 if result.cycle else 1)
-
-
-def _ranking_text(ranking: list[Result]) -> str:
-    rows = [
-        [str(rank), figure(result.value or 0), result.status, cycle_text(result.cycle)]
-        for rank, result in enumerate(ranking, start=1)
-    ]
-    return table_text([["Rank", "Value", "Status", "Cycle"], *rows])
-
-
-def _costs_text(costs: list[dict[str, Any]]) -> str:
-    if not costs:
-        return "The model has no rules."
-    binds = {True: "yes", False: "no", None: "not known"}
-    rows = [
-        [
-            row["rule"],
-            *(
-                "–" if row[key] is None else figure(row[key])
-                for key in ("value_without", "regained")
-            ),
-            binds[row["binds"]],
-            row["status"],
-        ]
-        for row in costs
-    ]
-    return table_text([["Rule", "Value without", "Regained", "Binds", "Status without"], *rows])

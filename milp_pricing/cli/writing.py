@@ -6,12 +6,9 @@ from typing import Annotated
 
 import typer
 
+import milp_pricing as mp
 from milp_pricing.cli.shared import Epsilon, File
-from milp_pricing.files import load
-from milp_pricing.files.atomic import replacing
 from milp_pricing.problem.errors import InputError
-from milp_pricing.revenue.truncation import truncate
-from milp_pricing.solve import build
 
 
 def export(
@@ -25,11 +22,13 @@ def export(
     epsilon: Epsilon = None,
 ) -> None:
     """Write the whole model as an LP or MPS file."""
+    from milp_pricing.files.atomic import replacing
+
     kind = output.suffix.lower().lstrip(".")
     if kind not in ("lp", "mps"):
         raise InputError(f"cannot write {output}: its name must end in .lp or .mps")
-    problem = load(file)
-    model = build(problem if epsilon is None else truncate(problem, epsilon), formulation)
+    problem = mp.load(file)
+    model = mp.build(problem if epsilon is None else mp.truncate(problem, epsilon), formulation)
     with replacing(output) as temporary:
         model.write(str(temporary), format=kind, io_options={"symbolic_solver_labels": True})
 
@@ -38,6 +37,8 @@ def example(
     output: Annotated[Path, typer.Argument(help="The file to write.")] = Path("example.toml"),
 ) -> None:
     """Write a commented starter model."""
+    from milp_pricing.files.atomic import replacing
+
     if output.is_file() and output.stat().st_size:
         raise InputError(f"{output} exists already; give another name")
     with replacing(output) as temporary:

@@ -6,11 +6,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+from milp_pricing.problem.choices import DEFAULT_GAP, METHODS
 from milp_pricing.problem.errors import InputError, shown, unknown
 from milp_pricing.problem.numbers import flag, number, positive, settle, whole
-
-METHODS = ("auto", "lp", "milp", "reference", "howard", "refine", "paper", "constant")
-DEFAULT_GAP = 1e-9
 
 _UNITS = {"": 1, "k": 10**3, "m": 10**6, "g": 10**9, "t": 10**12}
 

@@ -10,9 +10,10 @@ from typing import TYPE_CHECKING, Any
 
 from milp_pricing.files import load
 from milp_pricing.files.text import as_path
+from milp_pricing.problem.choices import DEFAULT_GAP, FREE_SOLVERS
 from milp_pricing.problem.errors import InputError, printable, shown
 from milp_pricing.problem.numbers import items
-from milp_pricing.problem.options import DEFAULT_GAP, Options
+from milp_pricing.problem.options import Options
 from milp_pricing.problem.problem import Problem
 from milp_pricing.problem.result import Status
 from milp_pricing.studies.bar import Bar
@@ -21,7 +22,6 @@ from milp_pricing.studies.isolation import TAKE_A_SOLVER, Runner
 if TYPE_CHECKING:
     import pandas as pd
 
-FREE_SOLVERS = ("highs", "scip", "cbc", "glpk")
 
 _COLUMNS = {
     **dict.fromkeys(("model", "method", "solver", "status"), object),

@@ -14,7 +14,7 @@ from milp_pricing.problem.errors import InputError, SolverError
 from milp_pricing.problem.options import Options
 from milp_pricing.problem.problem import Problem
 from milp_pricing.problem.result import Result
-from milp_pricing.solve import solve
+from milp_pricing.solving import solve
 from milp_pricing.studies.workers import processes
 
 TAKE_A_SOLVER = ("auto", "lp", "milp")

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from milp_pricing.analysis.as_if_constant import constant_valuation_loss
-from milp_pricing.problem.options import DEFAULT_GAP
+from milp_pricing.problem.choices import DEFAULT_GAP
 from milp_pricing.problem.policy import rotations
 from milp_pricing.problem.problem import Problem
 from milp_pricing.revenue.ceiling import leaving_chance

@@ -8,14 +8,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from milp_pricing.graph.full import full_graph
+from milp_pricing.problem.choices import DEFAULT_GAP
 from milp_pricing.problem.errors import SolverError
 from milp_pricing.problem.numbers import Array
-from milp_pricing.problem.options import DEFAULT_GAP
 from milp_pricing.problem.policy import rotations
 from milp_pricing.problem.problem import Problem
 from milp_pricing.problem.result import Status
 from milp_pricing.revenue.evaluate import evaluate
-from milp_pricing.solve import solve
+from milp_pricing.solving import solve
 from milp_pricing.studies import published
 from milp_pricing.studies.generators import random_market
 from milp_pricing.studies.sweeping import sweep

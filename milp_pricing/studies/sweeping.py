@@ -19,7 +19,7 @@ from milp_pricing.problem.errors import InputError, PricingError, shown
 from milp_pricing.problem.numbers import is_frame, items, whole
 from milp_pricing.problem.problem import Problem
 from milp_pricing.problem.result import Result
-from milp_pricing.solve import solve
+from milp_pricing.solving import solve
 from milp_pricing.studies.bar import Bar
 from milp_pricing.studies.checkpoints import Checkpoint, Row
 from milp_pricing.studies.workers import core_count, processes

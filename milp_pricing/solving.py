@@ -7,10 +7,11 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from milp_pricing.problem.budget import INTERRUPT, MEMORY_LIMIT, Budget, Stopped, spending
+from milp_pricing.problem.choices import DEFAULT_GAP
 from milp_pricing.problem.errors import TooLargeError, UnsupportedError
 from milp_pricing.problem.evaluation import Evaluation
 from milp_pricing.problem.numbers import Number
-from milp_pricing.problem.options import DEFAULT_GAP, Options
+from milp_pricing.problem.options import Options
 from milp_pricing.problem.policy import Policy, has_functions
 from milp_pricing.problem.problem import Problem, checked
 from milp_pricing.problem.result import Progress, Result

@@ -1,0 +1,89 @@
+from . import paper, plot, studies
+from .analysis.check import Check, CheckStep, check
+from .analysis.costs import rule_costs
+from .analysis.ranking import best_policies
+from .files import load, load_result, save
+from .problem.errors import (
+    InputError,
+    InputWarning,
+    PricingError,
+    SolverError,
+    TooLargeError,
+    UnsupportedError,
+)
+from .problem.evaluation import Evaluation
+from .problem.market import Behaviour, Market, Segment
+from .problem.options import Options
+from .problem.problem import Problem
+from .problem.result import Certificate, Effort, Progress, Result, Status, WeightedCycle
+from .problem.rules import (
+    AveragePrice,
+    AverageSales,
+    Changes,
+    Count,
+    Hold,
+    Markdown,
+    PhaseSales,
+    Pin,
+    Step,
+    Window,
+)
+from .problem.table import RewardTable
+from .revenue.evaluate import evaluate
+from .revenue.simulation import Simulation, simulate
+from .revenue.truncation import truncate
+from .solving import build, read_policy, solve
+from .studies.comparison import compare
+from .studies.sweeping import sweep
+
+__all__ = [
+    "AveragePrice",
+    "AverageSales",
+    "Behaviour",
+    "Certificate",
+    "Changes",
+    "Check",
+    "CheckStep",
+    "Count",
+    "Effort",
+    "Evaluation",
+    "Hold",
+    "InputError",
+    "InputWarning",
+    "Markdown",
+    "Market",
+    "Options",
+    "PhaseSales",
+    "Pin",
+    "PricingError",
+    "Problem",
+    "Progress",
+    "Result",
+    "RewardTable",
+    "Segment",
+    "Simulation",
+    "SolverError",
+    "Status",
+    "Step",
+    "TooLargeError",
+    "UnsupportedError",
+    "WeightedCycle",
+    "Window",
+    "best_policies",
+    "build",
+    "check",
+    "compare",
+    "evaluate",
+    "load",
+    "load_result",
+    "paper",
+    "plot",
+    "read_policy",
+    "rule_costs",
+    "save",
+    "simulate",
+    "solve",
+    "studies",
+    "sweep",
+    "truncate",
+]

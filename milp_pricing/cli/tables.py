@@ -1,0 +1,41 @@
+"""The tables that `solve` prints below a result."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from milp_pricing.problem.errors import printable
+from milp_pricing.problem.report import cycle_text, figure
+from milp_pricing.problem.result import Result
+
+
+def ranking_text(ranking: list[Result]) -> str:
+    rows = [
+        [str(rank), figure(result.value or 0), result.status, cycle_text(result.cycle)]
+        for rank, result in enumerate(ranking, start=1)
+    ]
+    return _table_text([["Rank", "Value", "Status", "Cycle"], *rows])
+
+
+def costs_text(costs: list[dict[str, Any]]) -> str:
+    if not costs:
+        return "The model has no rules."
+    binds = {True: "yes", False: "no", None: "not known"}
+    rows = [
+        [
+            row["rule"],
+            *(
+                "–" if row[key] is None else figure(row[key])
+                for key in ("value_without", "regained")
+            ),
+            binds[row["binds"]],
+            row["status"],
+        ]
+        for row in costs
+    ]
+    return _table_text([["Rule", "Value without", "Regained", "Binds", "Status without"], *rows])
+
+
+def _table_text(rows: Sequence[Sequence[str]]) -> str:
+    cells = [[printable(cell) for cell in row] for row in rows]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in cells)
