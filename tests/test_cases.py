@@ -95,6 +95,14 @@ def test_auto_enumerates_a_few_calendars_on_a_large_graph():
     assert mp.solve(problem, method="milp").value == pytest.approx(result.value, rel=1e-9)
 
 
+def test_auto_does_not_pick_an_enumeration_that_would_be_refused():
+    problem = waiting(40, size=(3, 7), rules=[mp.AverageSales(min=1)])
+    with pytest.raises(mp.TooLargeError):
+        mp.solve(problem, method="reference", memory_limit="3MB")
+    result = mp.solve(problem, memory_limit="3MB")
+    assert (result.method, bool(result.cycle)) == ("milp", True)
+
+
 def test_a_patience_that_nobody_outlasts_is_like_an_unbounded_one():
     values = [mp.evaluate(waiting(tau), [50, 40]).value for tau in (100_000, "unbounded")]
     assert values[0] == pytest.approx(values[1], rel=1e-12)

@@ -201,7 +201,7 @@ def square(x):
         time.sleep(0.3 if x < 2 else 100)
     elif x < 2:
         raise RuntimeError("a finished row was done again")
-    return x * x if x in {0, 1, 2, 3, "a set's order differs", "between sessions"} else None
+    return x * x if x in {0, 1, 2, 3, "a set's order differs", "between processes"} else None
 
 print(*mp.sweep(square, {"x": range(4)}, workers=1, checkpoint="rows")["value"])
 """

@@ -14,10 +14,11 @@ from typing import Protocol
 
 from milp_pricing.graph.full import arc_count
 from milp_pricing.problem.budget import memory_limit
-from milp_pricing.problem.errors import UnsupportedError
+from milp_pricing.problem.errors import TooLargeError, UnsupportedError
 from milp_pricing.problem.options import Options
 from milp_pricing.problem.policy import needs_sales
 from milp_pricing.problem.problem import Problem
+from milp_pricing.reference.reach import require_reach
 from milp_pricing.solvers.milp import takes_bounding_graph
 from milp_pricing.solvers.search import Search
 
@@ -63,7 +64,7 @@ def _takes(name: str, problem: Problem, options: Options) -> bool:
 
 def _quickest(problem: Problem, options: Options) -> str:
     if problem.sizes:
-        return "reference" if _best_enumerated(problem, options) else "milp"
+        return "reference" if _best_enumerated(problem, options) and _in_reach(problem) else "milp"
     if options.solver != "highs":
         return "lp"
     if _takes("constant", problem, options):
@@ -73,6 +74,14 @@ def _quickest(problem: Problem, options: Options) -> str:
     else:
         refines = arc_count(problem) > min(_HOWARD_ARCS, memory_limit() // 16)
     return "refine" if refines and _takes("refine", problem, options) else "howard"
+
+
+def _in_reach(problem: Problem) -> bool:
+    try:
+        require_reach(problem)
+    except TooLargeError:
+        return False
+    return True
 
 
 def _best_enumerated(problem: Problem, options: Options) -> bool:

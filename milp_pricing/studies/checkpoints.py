@@ -84,7 +84,7 @@ def _reporting(path: Path) -> Iterator[None]:
 
 
 def _words(item: Any, within: tuple[int, ...]) -> Iterator[str]:
-    """A description that is the same in every session, which a pickle or a repr is not."""
+    """A description that is the same in every process, which a pickle or a repr is not."""
     if item is None or isinstance(item, str | bytes | numbers.Number | range | PurePath):
         yield repr(item.item() if isinstance(item, np.generic) else item)
     elif id(item) in within:
