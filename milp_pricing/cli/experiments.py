@@ -6,9 +6,8 @@ from typing import Annotated
 import typer
 
 import milp_pricing as mp
-from milp_pricing.cli.shared import Epsilon
+from milp_pricing.cli.shared import Epsilon, require_folders
 from milp_pricing.problem.choices import DEFAULT_GAP, FREE_SOLVERS
-from milp_pricing.problem.errors import InputError
 
 Option = typer.Option
 
@@ -34,8 +33,7 @@ def compare(
     from milp_pricing.files import write_csv
     from milp_pricing.studies import comparison_text
 
-    if csv and not csv.parent.is_dir():  # better said before a long comparison than after it
-        raise InputError(f"cannot write {csv}: its folder does not exist")
+    require_folders(csv)
     frame = mp.compare(
         files,
         methods=None if methods is None else _names(methods),

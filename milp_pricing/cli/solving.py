@@ -6,9 +6,8 @@ from typing import Annotated, Any
 import typer
 
 import milp_pricing as mp
-from milp_pricing.cli.shared import Csv, Epsilon, File, Json, print_json
+from milp_pricing.cli.shared import Csv, Epsilon, File, Json, print_json, require_folders
 from milp_pricing.problem.choices import DEFAULT_GAP, METHODS
-from milp_pricing.problem.errors import InputError
 
 Option = typer.Option
 
@@ -38,9 +37,7 @@ def solve(
     from milp_pricing.plot.policies import image_format, save_calendar
 
     problem = mp.load(file)
-    for path in filter(None, (csv, plot)):
-        if not path.parent.is_dir():  # better said before a long solve than after it
-            raise InputError(f"cannot write {path}: its folder does not exist")
+    require_folders(csv, plot)
     if plot:
         image_format(plot)
     options: dict[str, Any] = {

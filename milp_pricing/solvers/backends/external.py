@@ -63,7 +63,7 @@ def solve(name: str, program: Program, request: Request) -> Answer:
     if name == "glpk" and answer.finished and answer.x is not None and program.integer.any():
         # GLPK discards what is within a relative 1e-7 of its best. That is harmless only if the
         # objective has been shifted to about 0.
-        optimum = float(program.cost @ answer.x) + program.offset
+        optimum = program.score(answer.x)
         if request.gap < 1e-6 and abs(optimum - request.guess) > 1e-4 * abs(optimum):
             first, answer = answer, _solve_shifted(name, program, request, optimum)
             if answer.x is None or not answer.finished:

@@ -65,6 +65,10 @@ class Program:
         """Read the package's variables in a solution, without touching the model."""
         return lambda variable: float(x[self._column_of[id(variable)]])
 
+    def score(self, x: Array) -> float:
+        """The objective at a solution."""
+        return float(self.cost @ x) + self.offset
+
     def load(self, x: Array) -> None:
         """Put a solution into the model's variables."""
         for variable, value in self.unscaled(x):
@@ -116,9 +120,7 @@ class Program:
     @cached_property
     def big_m(self) -> float:
         """By how many times another term of its row outweighs a user's variable, at most."""
-        entries = sparse.coo_array(abs(self.matrix))
-        largest = np.zeros(self.matrix.shape[0])
-        np.maximum.at(largest, entries.row, entries.data)
+        entries, (_, largest) = sparse.coo_array(abs(self.matrix)), row_scales(self.matrix)
         return float((largest[entries.row] / entries.data)[self.own[entries.col]].max(initial=1))
 
     def fault(self, x: Array) -> str | None:

@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from typing import TYPE_CHECKING
 
+from milp_pricing.graph import waiting
 from milp_pricing.graph.full import arc_count
 from milp_pricing.problem.budget import memory_limit
 from milp_pricing.problem.options import Options
@@ -67,6 +68,4 @@ def takes_bounding_graph(problem: Problem, options: Options) -> bool:
     """Whether a bounding graph can stand in for a full one that is too large, or endless."""
     if not problem.sizes or timing_matters(problem) or options.epsilon is not None:
         return False
-    return all(s.paths is None and s.behaviour == "patient" for s in problem.segments) and bool(
-        problem.segments
-    )
+    return waiting.obstacle(problem) is None

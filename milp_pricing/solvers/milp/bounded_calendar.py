@@ -199,7 +199,7 @@ class _Proof:
                 raise Stopped(answer.stopped)
             if answer.x is None or not answer.finished or answer.bound <= search.target:
                 return True
-            claimed = float(program.cost @ answer.x) + program.offset
+            claimed = program.score(answer.x)
             if claimed <= search.score + 1e-10 * search.magnitude:
                 return True
             cycle = read_mixture(model, program.values(answer.x))[0][1].cycle

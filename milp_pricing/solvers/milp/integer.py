@@ -69,7 +69,7 @@ def solve_integer_model(
             continue
         if search.magnitude < magnitude / 2:  # a poor start had made the scale too coarse
             continue
-        claimed = float(program.cost @ answer.x) + program.offset
+        claimed = program.score(answer.x)
         overstated = claimed > search.score + 1e-10 * search.magnitude
         if not (overstated and cuts_left and model.origin.formulation == "calendar"):
             return
@@ -106,7 +106,7 @@ def solve_scaled(
     if not magnitude / 4 <= terms <= magnitude * 2**10:
         answer = attempt(terms)
     if search.sense and answer.x is not None and answer.finished:
-        score = float(program.cost @ answer.x) + program.offset
+        score = program.score(answer.x)
         if abs(score) <= 1e-12 * terms and answer.bound <= 1e-9 * terms:
             return Answer(x=answer.x, bound=score, finished=True, duals=answer.duals)
     return answer
@@ -117,7 +117,7 @@ def offer_solution(
 ) -> bool:
     """Offer the policy in a solution that meets the rows. Says whether it is now the best."""
     policy = policy or read_mixture(model, program.values(x))[0][1]
-    score = float(program.cost @ x) + program.offset if search.sense else None
+    score = program.score(x) if search.sense else None
     before = search.score
     if not search.offer(policy, vouched=True, score=score) or search.score == before:
         return False
