@@ -19,7 +19,7 @@ import numpy as np
 
 import milp_pricing as mp
 from benchmarks.measure import EXPECTED, INPUTS, agree, show, timed
-from milp_pricing.graph.full import arc_count, full_graph
+from milp_pricing.graph.de_bruijn.full import arc_count, full_graph
 from milp_pricing.graph.graph import Graph
 
 HERE = Path(__file__).parent

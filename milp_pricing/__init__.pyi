@@ -1,9 +1,7 @@
 from . import paper, plot, studies
-from .analysis.check import Check, CheckStep, check
 from .analysis.costs import rule_costs
 from .analysis.ranking import best_policies
-from .files import load, load_result, save
-from .problem.errors import (
+from .core.errors import (
     InputError,
     InputWarning,
     PricingError,
@@ -11,11 +9,12 @@ from .problem.errors import (
     TooLargeError,
     UnsupportedError,
 )
-from .problem.evaluation import Evaluation
+from .customers.evaluate import evaluate
+from .customers.truncation import truncate
+from .files import load, load_result, save
 from .problem.market import Behaviour, Market, Segment
 from .problem.options import Options
 from .problem.problem import Problem
-from .problem.result import Certificate, Effort, Progress, Result, Status, WeightedCycle
 from .problem.rules import (
     AveragePrice,
     AverageSales,
@@ -29,12 +28,13 @@ from .problem.rules import (
     Window,
 )
 from .problem.table import RewardTable
-from .revenue.evaluate import evaluate
-from .revenue.simulation import Simulation, simulate
-from .revenue.truncation import truncate
+from .results.evaluation import Evaluation
+from .results.result import Certificate, Effort, Progress, Result, Status, WeightedCycle
 from .solving import build, read_policy, solve
 from .studies.comparison import compare
 from .studies.sweeping import sweep
+from .verify.check import Check, CheckStep, check
+from .witnesses.simulation import Simulation, simulate
 
 __all__ = [
     "AveragePrice",

@@ -6,20 +6,20 @@ import time
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from milp_pricing.problem.budget import INTERRUPT, MEMORY_LIMIT, Budget, Stopped, spending
-from milp_pricing.problem.choices import DEFAULT_GAP
-from milp_pricing.problem.errors import TooLargeError, UnsupportedError
-from milp_pricing.problem.evaluation import Evaluation
-from milp_pricing.problem.numbers import Number
+from milp_pricing.core.budget import INTERRUPT, MEMORY_LIMIT, Budget, Stopped, spending
+from milp_pricing.core.choices import DEFAULT_GAP
+from milp_pricing.core.errors import TooLargeError, UnsupportedError
+from milp_pricing.core.numbers import Number
+from milp_pricing.methods.monitor import Monitor
+from milp_pricing.methods.outcome import result_of
+from milp_pricing.methods.reductions import run_on_blocks, run_truncated
+from milp_pricing.methods.search import Search
+from milp_pricing.methods.selection import choose, method_named, needs_truncation
 from milp_pricing.problem.options import Options
 from milp_pricing.problem.policy import Policy, has_functions
 from milp_pricing.problem.problem import Problem, checked
-from milp_pricing.problem.result import Progress, Result
-from milp_pricing.solvers.methods import choose, method_named, needs_truncation
-from milp_pricing.solvers.monitor import Monitor
-from milp_pricing.solvers.outcome import result_of
-from milp_pricing.solvers.restate import run_on_blocks, run_truncated
-from milp_pricing.solvers.search import Search
+from milp_pricing.results.evaluation import Evaluation
+from milp_pricing.results.result import Progress, Result
 
 
 def build(problem: Problem, formulation: str | None = None) -> Any:
@@ -34,7 +34,7 @@ def build(problem: Problem, formulation: str | None = None) -> Any:
 
 def read_policy(model: Any) -> Evaluation:
     """The policy in a built model's variables after any solver has run, valued afresh."""
-    from milp_pricing.solvers.edited import evaluate_loaded
+    from milp_pricing.methods.edited import evaluate_loaded
 
     return evaluate_loaded(model)
 
@@ -88,7 +88,7 @@ def solve(
     )
     model = None if isinstance(problem, Problem) else problem
     if model is not None:
-        from milp_pricing.solvers.edited import problem_of
+        from milp_pricing.methods.edited import problem_of
 
         problem = problem_of(model)
     monitor = Monitor(started, callback, False if log else progress)
@@ -122,7 +122,7 @@ def _plan(problem: Problem, options: Options) -> tuple[str, Callable[[Search], N
     name = choose(problem, options)
     method = method_named(name)
     if options.exact and name not in ("reference", "constant"):
-        from milp_pricing.solvers import exact
+        from milp_pricing.methods import exact
 
         if reason := exact.obstacle(problem):
             raise UnsupportedError(f"exact {reason}")
@@ -139,7 +139,7 @@ def _plan(problem: Problem, options: Options) -> tuple[str, Callable[[Search], N
         else:
             run_and_finish(search)
         if problem.sizes and search.bound == -math.inf:
-            from milp_pricing.solvers.milp.conflict import explain
+            from milp_pricing.methods.milp.conflict import explain
 
             explain(search)
 
@@ -147,7 +147,7 @@ def _plan(problem: Problem, options: Options) -> tuple[str, Callable[[Search], N
 
 
 def _plan_for_model(model: Any, options: Options) -> tuple[str, Callable[[Search], None]]:
-    from milp_pricing.solvers import edited
+    from milp_pricing.methods import edited
 
     return edited.method_for(model, options), lambda search: edited.run(search, model)
 
@@ -171,7 +171,7 @@ def _finish(search: Search) -> None:
     wanted = search.options.exact
     if search.exact or (search.closed and not wanted) or (search.policy is None and not wanted):
         return
-    from milp_pricing.solvers import exact
+    from milp_pricing.methods import exact
 
     reason = exact.obstacle(search.problem)
     try:

@@ -1,1 +1,1 @@
-"""Questions that take more than one solve, or look again at a result."""
+"""Questions that take several solves: what each rule costs, and the best few policies."""

@@ -3,12 +3,12 @@
 import dataclasses
 from typing import TYPE_CHECKING, Any
 
-from milp_pricing.problem.budget import INTERRUPT
-from milp_pricing.problem.errors import InputError, UnsupportedError
+from milp_pricing.core.budget import INTERRUPT
+from milp_pricing.core.errors import InputError, UnsupportedError
 from milp_pricing.problem.policy import has_functions
 from milp_pricing.problem.problem import Problem, checked
-from milp_pricing.problem.result import Result, Status
 from milp_pricing.problem.rules import describe
+from milp_pricing.results.result import Result, Status
 from milp_pricing.solving import solve
 
 if TYPE_CHECKING:

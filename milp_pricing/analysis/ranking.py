@@ -9,17 +9,17 @@ from typing import Any
 
 import numpy as np
 
-from milp_pricing.graph.full import full_graph, reserve_arcs
+from milp_pricing.core.budget import INTERRUPT
+from milp_pricing.core.errors import UnsupportedError
+from milp_pricing.core.numbers import rational, whole
+from milp_pricing.customers.evaluate import evaluate
+from milp_pricing.graph.de_bruijn.full import full_graph, reserve_arcs
 from milp_pricing.graph.graph import Graph
-from milp_pricing.problem.budget import INTERRUPT
-from milp_pricing.problem.errors import UnsupportedError
-from milp_pricing.problem.numbers import rational, whole
 from milp_pricing.problem.policy import Policy, rotations, timing_matters
 from milp_pricing.problem.problem import Problem, checked, levels_of
-from milp_pricing.problem.result import RANKED_NOTE, Result
 from milp_pricing.problem.rules import Exclude, Pin
 from milp_pricing.problem.table import RewardTable
-from milp_pricing.revenue.evaluate import evaluate
+from milp_pricing.results.result import RANKED_NOTE, Result
 from milp_pricing.solving import solve
 
 

@@ -12,7 +12,7 @@ from typing import Annotated
 import typer
 
 from milp_pricing.cli import experiments, policies, solving, writing
-from milp_pricing.problem.errors import InputError, InputWarning, SolverError, printable
+from milp_pricing.core.errors import InputError, InputWarning, SolverError, printable
 
 # Plain help text, since loading a renderer would take longer than all the rest.
 app = typer.Typer(
@@ -36,7 +36,7 @@ for command in (
 
 def _show_version(asked: bool) -> None:
     if asked:
-        from milp_pricing.solvers.outcome import package_version
+        from milp_pricing.methods.outcome import package_version
 
         print(f"milp-pricing {package_version('milp-pricing')}")
         raise typer.Exit

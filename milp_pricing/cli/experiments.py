@@ -7,7 +7,7 @@ import typer
 
 import milp_pricing as mp
 from milp_pricing.cli.shared import Epsilon, require_folders
-from milp_pricing.problem.choices import DEFAULT_GAP, FREE_SOLVERS
+from milp_pricing.core.choices import DEFAULT_GAP, FREE_SOLVERS
 
 Option = typer.Option
 

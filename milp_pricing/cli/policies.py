@@ -26,7 +26,7 @@ def evaluate(
 ) -> None:
     """Value a price cycle, with its sales by period."""
     from milp_pricing.files import write_csv
-    from milp_pricing.problem.report import evaluation_text
+    from milp_pricing.results.report import evaluation_text
 
     problem = mp.load(file)
     found = mp.evaluate(problem, prices_in(cycle), prefix=prices_in([prefix]), exact=exact)

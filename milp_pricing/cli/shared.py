@@ -8,7 +8,7 @@ from typing import Annotated, Any
 
 import typer
 
-from milp_pricing.problem.errors import InputError
+from milp_pricing.core.errors import InputError
 
 File = Annotated[Path, typer.Argument(help="A model file, in TOML or JSON.", show_default=False)]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON instead of text.")]

@@ -7,7 +7,7 @@ import typer
 
 import milp_pricing as mp
 from milp_pricing.cli.shared import Csv, Epsilon, File, Json, print_json, require_folders
-from milp_pricing.problem.choices import DEFAULT_GAP, METHODS
+from milp_pricing.core.choices import DEFAULT_GAP, METHODS
 
 Option = typer.Option
 

@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from typing import Any
 
-from milp_pricing.problem.errors import printable
-from milp_pricing.problem.report import cycle_text, figure
-from milp_pricing.problem.result import Result
+from milp_pricing.core.errors import printable
+from milp_pricing.results.report import cycle_text, figure
+from milp_pricing.results.result import Result
 
 
 def ranking_text(ranking: list[Result]) -> str:

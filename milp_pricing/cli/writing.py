@@ -8,7 +8,7 @@ import typer
 
 import milp_pricing as mp
 from milp_pricing.cli.shared import Epsilon, File
-from milp_pricing.problem.errors import InputError
+from milp_pricing.core.errors import InputError
 
 
 def export(

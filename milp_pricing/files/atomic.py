@@ -10,8 +10,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from milp_pricing.core.errors import InputError, printable
 from milp_pricing.files.text import PathLike, as_path
-from milp_pricing.problem.errors import InputError, printable
 
 
 @contextmanager

@@ -4,9 +4,9 @@ import re
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from milp_pricing.problem import limits
-from milp_pricing.problem.errors import InputError, shown
-from milp_pricing.problem.numbers import Number, number, rational, stored
+from milp_pricing.core import limits
+from milp_pricing.core.errors import InputError, shown
+from milp_pricing.core.numbers import Number, number, rational, stored
 
 _SPACES = " \u00a0\u202f\u2009'’"
 _CURRENCIES = "$€£¥ \u00a0\u202f"

@@ -10,11 +10,11 @@ from collections.abc import Iterator
 from contextlib import closing
 from typing import Any
 
+from milp_pricing.core import limits
+from milp_pricing.core.errors import InputError, TooLargeError, shown, unknown
+from milp_pricing.core.numbers import number
 from milp_pricing.files.cells import Cell, Row, readings, with_numbers
 from milp_pricing.files.text import decode
-from milp_pricing.problem import limits
-from milp_pricing.problem.errors import InputError, TooLargeError, shown, unknown
-from milp_pricing.problem.numbers import number
 
 _SAMPLE = 50_000  # characters that decide the delimiter
 

@@ -8,9 +8,9 @@ import itertools
 import re
 from typing import NamedTuple
 
+from milp_pricing.core.errors import InputError
+from milp_pricing.core.numbers import Number
 from milp_pricing.files.cells import Cell, Row
-from milp_pricing.problem.errors import InputError
-from milp_pricing.problem.numbers import Number
 
 MISSING = ("nan", "na", "n/a", "null", "none", "<na>")
 TOTALS = "weight|total|sum|mean|average"

@@ -6,11 +6,8 @@ import warnings
 from decimal import Decimal, InvalidOperation
 from typing import Any
 
-from milp_pricing.files.sheets import Sheets
-from milp_pricing.files.text import CODE_PAGE, PathLike, as_path, decode, read_bytes
-from milp_pricing.problem import limits
-from milp_pricing.problem.document import nested_too_deeply, parse_json, problem_from_dict
-from milp_pricing.problem.errors import (
+from milp_pricing.core import limits
+from milp_pricing.core.errors import (
     InputError,
     InputWarning,
     TooLargeError,
@@ -18,8 +15,11 @@ from milp_pricing.problem.errors import (
     printable,
     shown,
 )
+from milp_pricing.files.sheets import Sheets
+from milp_pricing.files.text import CODE_PAGE, PathLike, as_path, decode, read_bytes
+from milp_pricing.problem.document import nested_too_deeply, parse_json, problem_from_dict
 from milp_pricing.problem.problem import Problem
-from milp_pricing.problem.result import Result
+from milp_pricing.results.result import Result
 
 # The time and memory that tomllib takes grow with the square of a dotted key's length.
 _KEY_PART = r"""[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+'"""

@@ -6,13 +6,15 @@ import unicodedata
 from pathlib import Path
 from typing import Any
 
-from milp_pricing.files import layout, ragged, shaped
+from milp_pricing.core import limits
+from milp_pricing.core.errors import InputError, located, printable, shown
+from milp_pricing.core.numbers import Vector
+from milp_pricing.files import layout
+from milp_pricing.files import lists as ragged
+from milp_pricing.files import matrices as shaped
 from milp_pricing.files.cells import Row
 from milp_pricing.files.grids import Allowance, csv_rows, xlsx_rows
 from milp_pricing.files.text import as_path, read_bytes
-from milp_pricing.problem import limits
-from milp_pricing.problem.errors import InputError, located, printable, shown
-from milp_pricing.problem.numbers import Vector
 
 _NAME = re.compile(r"(?P<file>.+\.(?:csv|tsv|txt|xlsx|xlsm))(?:#(?P<sheet>.+))?", re.IGNORECASE)
 

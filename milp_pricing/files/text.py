@@ -7,7 +7,7 @@ import stat
 from pathlib import Path
 from typing import TypeAlias
 
-from milp_pricing.problem.errors import InputError, TooLargeError, shown
+from milp_pricing.core.errors import InputError, TooLargeError, shown
 
 PathLike: TypeAlias = str | os.PathLike[str]
 

@@ -8,14 +8,14 @@ from typing import Any
 
 import tomli_w
 
+from milp_pricing.core import limits
+from milp_pricing.core.errors import InputError, InputWarning, TooLargeError, printable, shown
 from milp_pricing.files.atomic import replacing
 from milp_pricing.files.text import PathLike, as_path
-from milp_pricing.problem import limits
 from milp_pricing.problem.document import laid_out, problem_to_dict
-from milp_pricing.problem.errors import InputError, InputWarning, TooLargeError, printable, shown
-from milp_pricing.problem.evaluation import Evaluation
 from milp_pricing.problem.problem import Problem
-from milp_pricing.problem.result import Result
+from milp_pricing.results.evaluation import Evaluation
+from milp_pricing.results.result import Result
 
 _SUFFIXES = {Problem: (".toml", ".json"), Result: (".json", ".csv"), Evaluation: (".csv",)}
 

@@ -1,12 +1,12 @@
 """Which formulation can state which problem, and building it whole."""
 
+from milp_pricing.core.errors import UnsupportedError, unknown
 from milp_pricing.formulations.calendar import calendar_milp
 from milp_pricing.formulations.circulation import circulation_lp, discounted_lp
 from milp_pricing.formulations.common import BYTES_PER_VARIABLE, Model
 from milp_pricing.formulations.cycle import cycle_milp
-from milp_pricing.graph.full import full_graph, reserve_arcs
-from milp_pricing.graph.layers import Layers, earnings_graph
-from milp_pricing.problem.errors import UnsupportedError, unknown
+from milp_pricing.graph.de_bruijn.full import full_graph, reserve_arcs
+from milp_pricing.graph.de_bruijn.layers import Layers, earnings_graph
 from milp_pricing.problem.policy import timing_matters
 from milp_pricing.problem.problem import Problem
 

@@ -17,6 +17,7 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
+from milp_pricing.core.numbers import Array
 from milp_pricing.formulations.common import (
     Model,
     Network,
@@ -28,8 +29,7 @@ from milp_pricing.formulations.common import (
     total,
 )
 from milp_pricing.formulations.rules import add_rules, needs_moves
-from milp_pricing.graph.layers import Layers
-from milp_pricing.problem.numbers import Array
+from milp_pricing.graph.de_bruijn.layers import Layers
 from milp_pricing.problem.policy import has_functions, needs_sales
 from milp_pricing.problem.problem import Problem
 

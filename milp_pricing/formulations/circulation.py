@@ -11,6 +11,7 @@ and the duals of the balance rows are potentials that prove the optimum.
 import numpy as np
 import pyomo.environ as pyo
 
+from milp_pricing.core.numbers import Array
 from milp_pricing.formulations.common import (
     Model,
     Name,
@@ -21,7 +22,6 @@ from milp_pricing.formulations.common import (
     total,
 )
 from milp_pricing.graph.graph import Graph
-from milp_pricing.problem.numbers import Array
 from milp_pricing.problem.problem import Problem
 
 

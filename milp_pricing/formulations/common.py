@@ -12,10 +12,10 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.expr import LinearExpression
 
-from milp_pricing.formulations.origin import Origin, claim
+from milp_pricing.core.budget import Stopped, checkpoint
+from milp_pricing.core.numbers import Array
+from milp_pricing.formulations.provenance import Origin, claim
 from milp_pricing.graph.graph import Graph, strings
-from milp_pricing.problem.budget import Stopped, checkpoint
-from milp_pricing.problem.numbers import Array
 from milp_pricing.problem.problem import Problem
 
 Model: TypeAlias = Any  # a pyomo.environ.ConcreteModel

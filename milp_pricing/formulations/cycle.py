@@ -14,10 +14,10 @@ from typing import Any
 
 import pyomo.environ as pyo
 
+from milp_pricing.core.numbers import Array
 from milp_pricing.formulations.circulation import add_network
 from milp_pricing.formulations.common import Model, Network, maximise_value, new_model, total
 from milp_pricing.graph.graph import Graph
-from milp_pricing.problem.numbers import Array
 from milp_pricing.problem.problem import Problem
 
 

@@ -5,8 +5,8 @@ from collections.abc import Callable
 from math import exp, expm1
 from typing import Any, TypeAlias
 
+from milp_pricing.core.errors import InputError
 from milp_pricing.formulations.common import Model, Name
-from milp_pricing.problem.errors import InputError
 from milp_pricing.problem.policy import Policy
 
 # The value of a Pyomo variable. Solvers leave unused ones at None, which must read as 0.

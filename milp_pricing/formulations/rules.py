@@ -8,13 +8,13 @@ from typing import Any
 
 import pyomo.environ as pyo
 
+from milp_pricing.core.budget import checkpoint
+from milp_pricing.core.errors import InputError
+from milp_pricing.core.numbers import rational
 from milp_pricing.formulations.common import Model, total
-from milp_pricing.formulations.origin import altered, claim, holds_loose_constraint
-from milp_pricing.graph.screening import banned_steps
+from milp_pricing.formulations.provenance import altered, claim, holds_loose_constraint
+from milp_pricing.graph.de_bruijn.screening import banned_steps
 from milp_pricing.problem import rules
-from milp_pricing.problem.budget import checkpoint
-from milp_pricing.problem.errors import InputError
-from milp_pricing.problem.numbers import rational
 from milp_pricing.problem.problem import Problem, levels_of
 
 

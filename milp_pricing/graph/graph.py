@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from milp_pricing.problem.numbers import Array
+from milp_pricing.core.numbers import Array
 from milp_pricing.problem.policy import Policy
 
 

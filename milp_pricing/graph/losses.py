@@ -10,9 +10,9 @@ from functools import reduce
 
 import numpy as np
 
+from milp_pricing.core.budget import checkpoint
+from milp_pricing.core.numbers import Array
 from milp_pricing.graph.graph import Graph
-from milp_pricing.problem.budget import checkpoint
-from milp_pricing.problem.numbers import Array
 
 FIRST_CANDIDATES = 1_000
 _MOST_CANDIDATES = 300_000

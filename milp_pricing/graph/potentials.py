@@ -5,9 +5,9 @@ import sys
 
 import numpy as np
 
+from milp_pricing.core.budget import chunks
+from milp_pricing.core.numbers import Array
 from milp_pricing.graph.graph import Graph
-from milp_pricing.problem.numbers import Array
-from milp_pricing.revenue.cohorts import chunks
 
 ROUNDING = 2.0**-51  # of reward + β h[v] − h[u], relative to the potentials and the result
 

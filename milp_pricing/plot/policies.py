@@ -4,16 +4,16 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from milp_pricing.core.errors import InputError, UnsupportedError, printable
+from milp_pricing.core.numbers import Array, array
 from milp_pricing.files.atomic import replacing
 from milp_pricing.files.text import PathLike, as_path
 from milp_pricing.plot import style
 from milp_pricing.plot.queues import waiting_by_valuation
-from milp_pricing.problem.errors import InputError, UnsupportedError, printable
-from milp_pricing.problem.evaluation import Evaluation
-from milp_pricing.problem.numbers import Array, array
 from milp_pricing.problem.problem import levels_of
-from milp_pricing.problem.report import figure
-from milp_pricing.problem.result import Result
+from milp_pricing.results.evaluation import Evaluation
+from milp_pricing.results.report import figure
+from milp_pricing.results.result import Result
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

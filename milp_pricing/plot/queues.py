@@ -5,11 +5,11 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from milp_pricing.core.budget import chunks
+from milp_pricing.core.numbers import Array, Number, Vector, array
+from milp_pricing.customers.behaviours import DECISIONS, affordable, no_lower_later
 from milp_pricing.problem.market import Behaviour, Segment
-from milp_pricing.problem.numbers import Array, Number, Vector, array
 from milp_pricing.problem.problem import Problem
-from milp_pricing.revenue.behaviours import DECISIONS, affordable, no_lower_later
-from milp_pricing.revenue.cohorts import chunks
 
 Queues = Iterator[tuple[Number, Array]]  # a valuation, and its customers in each period
 

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from milp_pricing.core.errors import InputError
 from milp_pricing.plot import style
-from milp_pricing.problem.errors import InputError
-from milp_pricing.problem.result import Result, Status
+from milp_pricing.results.result import Result, Status
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
-from milp_pricing.problem.errors import InputError, printable, shown
+from milp_pricing.core.errors import InputError, printable, shown
 from milp_pricing.problem.problem import Problem
-from milp_pricing.problem.result import Result
+from milp_pricing.results.result import Result
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

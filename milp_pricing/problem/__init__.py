@@ -1,1 +1,1 @@
-"""What the user states and gets back: markets, rules, policies, results and errors."""
+"""What the user states: markets, rules, timelines, policies and options."""

@@ -7,10 +7,10 @@ from collections.abc import Callable, Iterable, Mapping
 from fractions import Fraction
 from typing import Any, TypeAlias
 
-from milp_pricing.problem import limits
-from milp_pricing.problem.errors import InputError, UnsupportedError, located, shown, unknown
+from milp_pricing.core import limits
+from milp_pricing.core.errors import InputError, UnsupportedError, located, shown, unknown
+from milp_pricing.core.numbers import Vector, items, vector, whole
 from milp_pricing.problem.market import Market, Segment, ladder
-from milp_pricing.problem.numbers import Vector, items, vector, whole
 from milp_pricing.problem.problem import Problem
 from milp_pricing.problem.rules import RULE_KINDS, AnyRule, Rule, describe
 from milp_pricing.problem.table import RewardTable

@@ -4,8 +4,8 @@ import sys
 from numbers import Real
 from typing import Any
 
-from milp_pricing.problem.errors import InputError, shown
-from milp_pricing.problem.numbers import is_frame, items
+from milp_pricing.core.errors import InputError, shown
+from milp_pricing.core.numbers import is_frame, items
 
 
 def check_labels(arrivals: Any, valuations: Any, transitions: Any, beliefs: Any) -> None:

@@ -8,10 +8,9 @@ from enum import StrEnum
 from fractions import Fraction
 from typing import Any
 
-from milp_pricing.problem import limits
-from milp_pricing.problem.errors import InputError, InputWarning, shown, unknown
-from milp_pricing.problem.frames import check_labels, unpadded
-from milp_pricing.problem.numbers import (
+from milp_pricing.core import limits
+from milp_pricing.core.errors import InputError, InputWarning, shown, unknown
+from milp_pricing.core.numbers import (
     Matrix,
     Number,
     Vector,
@@ -22,6 +21,7 @@ from milp_pricing.problem.numbers import (
     vector,
     whole,
 )
+from milp_pricing.problem.frames import check_labels, unpadded
 
 UNBOUNDED = "unbounded"
 

@@ -6,9 +6,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from milp_pricing.problem.choices import DEFAULT_GAP, METHODS
-from milp_pricing.problem.errors import InputError, shown, unknown
-from milp_pricing.problem.numbers import flag, number, positive, settle, whole
+from milp_pricing.core.choices import DEFAULT_GAP, METHODS
+from milp_pricing.core.errors import InputError, shown, unknown
+from milp_pricing.core.numbers import flag, number, positive, settle, whole
 
 _UNITS = {"": 1, "k": 10**3, "m": 10**6, "g": 10**9, "t": 10**12}
 

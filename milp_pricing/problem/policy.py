@@ -3,9 +3,12 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
+from typing import Any
 
-from milp_pricing.problem.numbers import rational, settle
-from milp_pricing.problem.problem import Problem
+from milp_pricing.core import limits
+from milp_pricing.core.errors import InputError, shown
+from milp_pricing.core.numbers import rational, settle
+from milp_pricing.problem.problem import Problem, levels_of
 from milp_pricing.problem.rules import Calendar, Rule
 
 
@@ -29,6 +32,26 @@ class Policy:
         while prefix and prefix[-1] == cycle[-1]:
             cycle, prefix = (cycle[-1], *cycle[:-1]), prefix[:-1]
         return Policy(cycle, prefix)
+
+
+def read_prices(problem: Problem, cycle: Sequence[Any], prefix: Sequence[Any] = ()) -> Policy:
+    """Check a policy that a user typed, and repeat its cycle to fill a season or a size."""
+    if not isinstance(problem, Problem):
+        raise InputError(f"problem is {shown(problem)}, but must be a Problem")
+    levels = levels_of(problem.prices, cycle, "cycle")
+    opening = levels_of(problem.prices, prefix, "prefix")
+    if not levels:
+        raise InputError("cycle is empty")
+    if (len(levels) + len(opening)) * problem.pace > limits.MAX_PERIODS:
+        raise InputError(f"cycle lasts more than the limit of {limits.MAX_PERIODS:,} periods")
+    if opening and (problem.discount_rate is None or problem.season):
+        raise InputError("a prefix needs a discount_rate to matter, and cannot go with a season")
+    size = next((size for size in problem.sizes if size % len(levels) == 0), len(levels))
+    if problem.season and size != len(problem.season):
+        raise InputError(
+            f"cycle has {len(levels)} phases, which do not divide the season's {problem.sizes[0]}"
+        )
+    return Policy(levels * (size // len(levels)), opening)
 
 
 def rotations(cycle: tuple[int, ...]) -> list[tuple[int, ...]]:

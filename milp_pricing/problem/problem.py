@@ -6,10 +6,9 @@ from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
-from milp_pricing.problem import limits
-from milp_pricing.problem.errors import InputError, located, shown
-from milp_pricing.problem.market import Market, Segment
-from milp_pricing.problem.numbers import (
+from milp_pricing.core import limits
+from milp_pricing.core.errors import InputError, located, shown
+from milp_pricing.core.numbers import (
     Vector,
     flag,
     items,
@@ -19,6 +18,7 @@ from milp_pricing.problem.numbers import (
     vector,
     whole,
 )
+from milp_pricing.problem.market import Market, Segment
 from milp_pricing.problem.rules import AnyRule, Pin, Rule, describe
 from milp_pricing.problem.table import RewardTable
 

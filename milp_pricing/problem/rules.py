@@ -7,9 +7,9 @@ from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any, ClassVar, TypeAlias
 
-from milp_pricing.problem import limits
-from milp_pricing.problem.errors import InputError, located
-from milp_pricing.problem.numbers import Number, items, number, rational, settle, vector, whole
+from milp_pricing.core import limits
+from milp_pricing.core.errors import InputError, located
+from milp_pricing.core.numbers import Number, items, number, rational, settle, vector, whole
 
 
 @dataclass(frozen=True)

@@ -9,10 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from milp_pricing.problem import limits
-from milp_pricing.problem.errors import InputError, TooLargeError
-from milp_pricing.problem.market import ladder
-from milp_pricing.problem.numbers import (
+from milp_pricing.core import limits
+from milp_pricing.core.errors import InputError, TooLargeError
+from milp_pricing.core.numbers import (
     Array,
     Number,
     Vector,
@@ -23,6 +22,7 @@ from milp_pricing.problem.numbers import (
     stored,
     whole,
 )
+from milp_pricing.problem.market import ladder
 
 _MAX_WINDOW = 32  # NumPy's limit on the axes that it iterates over
 

@@ -3,7 +3,7 @@
 import math
 import time
 
-from milp_pricing.problem.live_line import LiveLine
+from milp_pricing.core.progress import LiveLine
 
 _WIDTH = 20
 _BEAT_SECONDS = 0.25

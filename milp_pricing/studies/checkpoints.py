@@ -19,9 +19,9 @@ from typing import Any
 
 import numpy as np
 
+from milp_pricing.core.errors import InputError, printable
 from milp_pricing.files.atomic import replacing
 from milp_pricing.files.text import PathLike, as_path
-from milp_pricing.problem.errors import InputError, printable
 
 Row = dict[str, Any]
 

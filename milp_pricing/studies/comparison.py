@@ -8,14 +8,14 @@ from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
+from milp_pricing.core.choices import DEFAULT_GAP, FREE_SOLVERS
+from milp_pricing.core.errors import InputError, printable, shown
+from milp_pricing.core.numbers import items
 from milp_pricing.files import load
 from milp_pricing.files.text import as_path
-from milp_pricing.problem.choices import DEFAULT_GAP, FREE_SOLVERS
-from milp_pricing.problem.errors import InputError, printable, shown
-from milp_pricing.problem.numbers import items
 from milp_pricing.problem.options import Options
 from milp_pricing.problem.problem import Problem
-from milp_pricing.problem.result import Status
+from milp_pricing.results.result import Status
 from milp_pricing.studies.bar import Bar
 from milp_pricing.studies.isolation import TAKE_A_SOLVER, Runner
 

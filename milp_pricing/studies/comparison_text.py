@@ -2,8 +2,8 @@
 
 from typing import TYPE_CHECKING, Any
 
-from milp_pricing.problem.errors import printable
-from milp_pricing.problem.result import Status
+from milp_pricing.core.errors import printable
+from milp_pricing.results.result import Status
 from milp_pricing.studies.tables import MISSING, formatted, paragraph, table
 
 if TYPE_CHECKING:

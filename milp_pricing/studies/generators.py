@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from milp_pricing.problem import limits
-from milp_pricing.problem.errors import InputError, unknown
+from milp_pricing.core import limits
+from milp_pricing.core.errors import InputError, unknown
+from milp_pricing.core.numbers import Array, number, positive, whole
 from milp_pricing.problem.market import Market, Segment
-from milp_pricing.problem.numbers import Array, number, positive, whole
 
 FAMILIES = ("dense", "sticky", "walk")
 

@@ -10,10 +10,10 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import BrokenExecutor, Executor, wait
 from typing import Any
 
-from milp_pricing.problem.errors import InputError, SolverError
+from milp_pricing.core.errors import InputError, SolverError
 from milp_pricing.problem.options import Options
 from milp_pricing.problem.problem import Problem
-from milp_pricing.problem.result import Result
+from milp_pricing.results.result import Result
 from milp_pricing.solving import solve
 from milp_pricing.studies.workers import processes
 
@@ -86,7 +86,7 @@ class Runner:
 def _load(options: Options) -> None:
     """Load the libraries that a solve would otherwise load on the clock."""
     if options.method in TAKE_A_SOLVER:
-        from milp_pricing.solvers.backends.dispatch import solver_version
+        from milp_pricing.backends.dispatch import solver_version
 
         for library in ("pyomo.environ", "scipy.sparse.csgraph"):
             importlib.import_module(library)

@@ -13,12 +13,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from milp_pricing.core.budget import INTERRUPT
+from milp_pricing.core.errors import InputError, PricingError, shown
+from milp_pricing.core.numbers import is_frame, items, whole
 from milp_pricing.files.text import PathLike
-from milp_pricing.problem.budget import INTERRUPT
-from milp_pricing.problem.errors import InputError, PricingError, shown
-from milp_pricing.problem.numbers import is_frame, items, whole
 from milp_pricing.problem.problem import Problem
-from milp_pricing.problem.result import Result
+from milp_pricing.results.result import Result
 from milp_pricing.solving import solve
 from milp_pricing.studies.bar import Bar
 from milp_pricing.studies.checkpoints import Checkpoint, Row

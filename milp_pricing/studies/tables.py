@@ -3,7 +3,7 @@
 import textwrap
 from collections.abc import Sequence
 
-from milp_pricing.problem.errors import printable
+from milp_pricing.core.errors import printable
 
 MISSING = "-"
 

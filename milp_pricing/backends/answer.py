@@ -1,0 +1,44 @@
+"""What is asked of an LP or MILP solver, and what it answers, in the same terms for all."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from milp_pricing.core.numbers import Array
+
+
+@dataclass(frozen=True, kw_only=True)
+class Request:
+    """How to solve a program whose objective has been scaled for the solver.
+
+    Attributes:
+        gap: The relative gap at which to stop.
+        start: Columns and values of a known solution, which may leave columns out.
+        guess: An estimate of the optimum.
+        on_progress: Gets better solutions and bounds while the solver runs, if it can tell.
+    """
+
+    gap: float = 0.0
+    start: tuple[Array, Array] | None = None
+    guess: float = 0.0
+    options: Mapping[str, Any] = field(default_factory=dict)
+    log: Callable[[str], object] | None = None
+    on_progress: Callable[["Answer"], None] | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Answer:
+    """The best solution and bound of a maximisation. A bound of −inf says it is infeasible.
+
+    Attributes:
+        finished: Whether the solver ran to its end, rather than to a limit.
+        duals: For an LP, the optimum's gain per unit of each row's limit, if the solver tells.
+        stopped: The reason to end the whole solve, if the solver was cut short for one.
+    """
+
+    x: Array | None = None
+    bound: float = math.inf
+    finished: bool = False
+    duals: Array | None = None
+    stopped: str | None = None

@@ -1,0 +1,123 @@
+"""The one way from a program to a solver and back: scaling, tolerances and checks."""
+
+import dataclasses
+import math
+from collections.abc import Callable
+from functools import cache
+
+import numpy as np
+
+from milp_pricing.backends import highs
+from milp_pricing.backends.answer import Answer, Request
+from milp_pricing.backends.program import Program
+from milp_pricing.core.errors import SolverError
+from milp_pricing.core.numbers import Array
+from milp_pricing.methods.search import Search
+
+# Solvers' tolerances are absolute, about 1e-7. With the optimum scaled to about a million, they
+# tell apart objectives that differ by a relative 1e-12. Bounds get room for ten times that.
+_SCALED_OPTIMUM = 2.0**20
+_LARGEST_COST = 2.0**33  # rounding in larger ones would pass that room
+_RESOLUTION = {"highs": 1e-11}
+_OTHERS_RESOLUTION = 1e-10
+
+
+@cache
+def solver_version(name: str) -> str:
+    """The version of a solver. One that is unknown or not installed is refused."""
+    if name == "highs":
+        return highs.version()
+    from milp_pricing.backends import external
+
+    return external.version(name)
+
+
+def solve_program(
+    search: Search,
+    program: Program,
+    magnitude: float,
+    *,
+    start: tuple[Array, Array] | None = None,
+    on_progress: Callable[[Answer], None] | None = None,
+    gap: float | None = None,
+) -> Answer:
+    """Solve with the solver that the user chose. `magnitude` is the rough size of the optimum.
+
+    A solution that comes back has whole integers and meets every row, and a bound has room for
+    the solver's tolerances. The caller records both, and then honours `stopped`.
+    """
+    name = search.options.solver
+    search.findings.solver, search.findings.versions[name] = name, solver_version(name)
+    search.record_size(variables=len(program.cost), constraints=len(program.constraints))
+    if _contradicts_itself(program):
+        return Answer(bound=-math.inf, finished=True)
+    scale = _scale(program.cost, magnitude)
+    room = _RESOLUTION.get(name, _OTHERS_RESOLUTION) * _SCALED_OPTIMUM if program.cost.any() else 0
+    gap = search.options.gap if gap is None else gap
+
+    def unscaled(answer: Answer) -> Answer:
+        x = None if answer.x is None else _checked(answer, program, name)
+        duals = None if answer.duals is None else answer.duals * program.row_scale / scale
+        return dataclasses.replace(answer, x=x, bound=(answer.bound + room) / scale, duals=duals)
+
+    request = Request(
+        gap=min(gap, 1) / 2 if gap > 1e-8 else 0.0,
+        start=start,
+        guess=scale * float(search.score) if search.policy else 0.0,
+        options=search.options.solver_options,
+        log=search.log,
+        on_progress=(lambda answer: on_progress(unscaled(answer))) if on_progress else None,
+    )
+    scaled = dataclasses.replace(program, cost=scale * program.cost, offset=scale * program.offset)
+    if name == "highs":
+        return unscaled(highs.solve(scaled, request))
+    from milp_pricing.backends import external
+
+    answer = external.solve(name, scaled, request)
+    if name == "cbc" and search.sense and answer.finished and answer.x is not None:
+        answer = dataclasses.replace(answer, x=_with_all_digits(scaled, answer.x))
+    return unscaled(answer)
+
+
+def _with_all_digits(program: Program, x: Array) -> Array:
+    """Restore what printing eight digits lost, since a user's objective is computed from `x`."""
+    reach = np.where(program.integer, 0, 1e-7 * (np.abs(x) + 0.1))
+    x = np.where(program.integer, np.round(x), x)
+    nearby = dataclasses.replace(
+        program,
+        lower=np.maximum(program.lower, x - reach),
+        upper=np.minimum(program.upper, x + reach),
+        integer=np.zeros(len(x), dtype=bool),
+    )
+    restored = highs.solve(nearby, Request()).x
+    return x if restored is None else restored
+
+
+def _contradicts_itself(program: Program) -> bool:
+    """Crossed limits and false rows without variables, which some solvers reject as errors."""
+    empty = np.diff(program.matrix.indptr) == 0
+    false = empty & ((program.row_lower > 1e-9) | (program.row_upper < -1e-9))
+    crossed = program.row_lower > program.row_upper
+    return bool((false | crossed).any() or (program.lower > program.upper).any())
+
+
+def _scale(cost: Array, magnitude: float) -> float:
+    largest = float(np.abs(cost).max(initial=0))
+    if not largest:
+        return 1.0
+    wanted = min(_SCALED_OPTIMUM / (magnitude or largest), _LARGEST_COST / largest)
+    return float(2.0 ** math.floor(math.log2(wanted)))
+
+
+def _checked(answer: Answer, program: Program, name: str) -> Array | None:
+    assert answer.x is not None
+    rounded = np.round(answer.x)
+    x = np.where(program.integer & (np.abs(answer.x - rounded) <= 1e-4), rounded, answer.x)
+    fault = program.fault(x)
+    if fault and answer.finished:
+        raise SolverError(
+            f"{name} called a solution optimal that breaks {fault}; very large coefficients, "
+            "such as a big M, can cause this"
+        )
+    # A solver that was cut short may hand back a relaxation as its solution.
+    return None if fault else x

@@ -1,0 +1,248 @@
+"""Every solver but HiGHS, through Pyomo's interfaces.
+
+Each gets the vetted, scaled program as a flat minimisation, since CBC reports the bound of a
+maximum with the wrong sign.
+"""
+
+import dataclasses
+import io
+import logging
+import math
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from subprocess import TimeoutExpired
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.common.errors import ApplicationError
+from pyomo.common.log import LoggingIntercept
+from pyomo.contrib.solver.common.factory import SolverFactory
+from pyomo.contrib.solver.common.results import SolutionStatus, TerminationCondition
+
+from milp_pricing.backends import scip
+from milp_pricing.backends.answer import Answer, Request
+from milp_pricing.backends.program import Program
+from milp_pricing.core.budget import INTERRUPT, TIME_LIMIT, checkpoint, seconds_left
+from milp_pricing.core.errors import SolverError, UnsupportedError, unknown
+from milp_pricing.core.numbers import Array
+from milp_pricing.formulations.common import Model, paced, total
+
+_INTERFACES = {"scip": "scip_direct", "gurobi": "gurobi_persistent"}
+_SOURCES = {
+    "scip": "install the scip extra: pip install 'milp-pricing[scip]'",
+    "gurobi": "pip install gurobipy",
+    "cbc": "install the cbc program (Debian: coinor-cbc)",
+    "glpk": "install the glpsol program (Debian: glpk-utils)",
+}
+_SETTINGS: dict[str, dict[str, Any]] = {
+    # Presolving a component is a solve of its own, which no interrupt reaches.
+    "scip": {"numerics/feastol": 1e-9, "constraints/components/maxprerounds": 0},
+    "gurobi": {"FeasibilityTol": 1e-9, "IntFeasTol": 1e-9},
+    "cbc": {"primalTolerance": 1e-9, "integerTolerance": 1e-9, "allowableGap": 1e-6},
+}
+_BIGGEST_M = 1e8  # for the older solvers; past it, CBC has called feasible models infeasible
+_GAP_OPTIONS = {"cbc": "ratioGap", "glpk": "mipgap", "cplex": "mipgap"}
+
+# Pyomo redirects the process's output during a solve, and two such solves at once hang.
+_ONE_AT_A_TIME = threading.Lock()
+
+
+def version(name: str) -> str:
+    """The solver's version. One that is unknown or not installed is refused."""
+    with _alone():
+        numbers = _interface(name).version()
+    return ".".join(map(str, scip.version() if name == "scip" else numbers or ("unknown",)))
+
+
+def solve(name: str, program: Program, request: Request) -> Answer:
+    if name in ("cbc", "glpk") and program.big_m > _BIGGEST_M:
+        raise SolverError(f"{name} cannot be trusted with a big M of over {_BIGGEST_M:.0e}")
+    answer = _solve_shifted(name, program, request, request.guess)
+    if name == "glpk" and answer.finished and answer.x is not None and program.integer.any():
+        # GLPK discards what is within a relative 1e-7 of its best. That is harmless only if the
+        # objective has been shifted to about 0.
+        optimum = program.score(answer.x)
+        if request.gap < 1e-6 and abs(optimum - request.guess) > 1e-4 * abs(optimum):
+            first, answer = answer, _solve_shifted(name, program, request, optimum)
+            if answer.x is None or not answer.finished:
+                return Answer(
+                    x=first.x, bound=optimum + 1e-6 * abs(optimum), stopped=answer.stopped
+                )
+    return answer
+
+
+@contextmanager
+def _alone() -> Iterator[None]:
+    while not _ONE_AT_A_TIME.acquire(timeout=0.05):
+        checkpoint()
+    try:
+        with LoggingIntercept(io.StringIO(), "pyomo", logging.CRITICAL):
+            yield
+    finally:
+        _ONE_AT_A_TIME.release()
+
+
+def _interface(name: str) -> Any:
+    interface = _INTERFACES.get(name, name)
+    if interface in SolverFactory:
+        solver = SolverFactory(interface)
+        available = solver.available()
+    elif interface in pyo.SolverFactory:
+        solver = pyo.SolverFactory(interface)
+        available = solver.available(exception_flag=False)
+    else:
+        raise unknown("solver", name, dict.fromkeys(["highs", *_SOURCES, *pyo.SolverFactory]))
+    if not available:
+        source = _SOURCES.get(name, "see Pyomo's documentation")
+        raise UnsupportedError(f'solver "{name}" is not installed; {source}')
+    return solver
+
+
+def _solve_shifted(name: str, program: Program, request: Request, shift: float) -> Answer:
+    # A relative gap is about the whole objective, so only a solve to the end can be shifted.
+    shift = shift if name == "glpk" and request.gap == 0 else 0.0
+    model = _flat_model(program, shift)
+    options = {**_SETTINGS.get(name, {}), **request.options}
+    request = dataclasses.replace(request, options=options)
+    with _alone():
+        solver = _interface(name)
+        checkpoint()
+        run = _run_modern if _INTERFACES.get(name, name) in SolverFactory else _run_legacy
+        try:
+            answer = run(name, solver, model, program, request)
+        except Exception as error:  # each solver's library has exceptions of its own
+            if isinstance(error, ApplicationError | TimeoutExpired) and not seconds_left():
+                return Answer(stopped=TIME_LIMIT)
+            raise SolverError(f"{name} failed: {error}") from error
+    return dataclasses.replace(answer, bound=answer.bound + shift)
+
+
+def _flat_model(program: Program, shift: float) -> Model:
+    model = pyo.ConcreteModel()
+    model.x = pyo.Var(range(len(program.cost)))
+    x = list(model.x.values())
+    for column, variable in enumerate(paced(x)):
+        variable.bounds = float(program.lower[column]), float(program.upper[column])
+        if program.integer[column]:
+            variable.domain = pyo.Integers
+    model.row = pyo.Constraint(pyo.Any)
+    starts, columns, data = (
+        part.tolist()
+        for part in (program.matrix.indptr, program.matrix.indices, program.matrix.data)
+    )
+    limits = zip(program.row_lower.tolist(), program.row_upper.tolist(), strict=True)
+    for row, (least, most) in enumerate(limits):
+        entries = range(starts[row], starts[row + 1])
+        if entries and (least, most) != (-math.inf, math.inf):
+            model.row[row] = (least, total(data[i] * x[columns[i]] for i in entries), most)
+    terms = (-cost * x[column] for column, cost in enumerate(program.cost.tolist()) if cost)
+    model.objective = pyo.Objective(expr=total(terms) + (shift - program.offset))
+    return model
+
+
+def _solution(model: Model, program: Program) -> Array:
+    """A variable that no row mentions stays None, and takes its bound nearest to 0."""
+    x = np.array([variable.value for variable in model.x.values()], dtype=float)
+    return np.where(np.isnan(x), np.clip(0, program.lower, program.upper), x)
+
+
+def _duals(model: Model, program: Program, reported: Any) -> Array:
+    duals = np.zeros(len(program.row_lower))
+    for row, constraint in model.row.items():
+        duals[row] = -reported.get(constraint, 0)
+    return duals
+
+
+def _run_modern(name: str, solver: Any, model: Model, program: Program, request: Request) -> Answer:
+    """A solver of `pyomo.contrib.solver`, where all take the same keywords."""
+    keywords = {"rel_gap": request.gap, "abs_gap": 1e-6} if "rel_gap" in solver.config else {}
+    if program.integer.any() and not keywords:
+        raise UnsupportedError("it does not take integer variables")
+    if name.startswith("scip"):
+        scip.run_on_a_thread(solver)
+    results = solver.solve(
+        model,
+        load_solutions=False,
+        raise_exception_on_nonoptimal_result=False,
+        time_limit=seconds_left() if seconds_left() < math.inf else None,
+        solver_options=dict(request.options),
+        **keywords,
+    )
+    if request.log:
+        request.log(results.solver_log or "")
+    ending, endings = results.termination_condition, TerminationCondition
+    if ending == endings.provenInfeasible:
+        return Answer(bound=-math.inf, finished=True)
+    if ending == endings.infeasibleOrUnbounded and _is_bounded(program):
+        return Answer(bound=-math.inf, finished=True)
+    if ending in (endings.error, endings.unbounded, endings.infeasibleOrUnbounded):
+        raise SolverError(f"it ended with the status {ending.name}")
+    finished, x, duals = ending == endings.convergenceCriteriaSatisfied, None, None
+    if results.solution_status in (SolutionStatus.optimal, SolutionStatus.feasible):
+        results.solution_loader.load_vars()
+        x = _solution(model, program)
+    if finished and not program.integer.any() and not name.startswith("scip"):
+        duals = _duals(model, program, results.solution_loader.get_duals())
+    bound = results.objective_bound
+    return Answer(
+        x=x,
+        bound=-bound if bound is not None and abs(bound) < 1e19 else math.inf,
+        finished=finished,
+        duals=duals,
+        stopped={endings.maxTimeLimit: TIME_LIMIT, endings.interrupted: INTERRUPT}.get(ending),
+    )
+
+
+def _is_bounded(program: Program) -> bool:
+    """Whether the objective only rewards bounded variables, or flows, which the rows bound."""
+    limit = np.where(program.cost > 0, program.upper, program.lower)
+    free = np.flatnonzero((program.cost != 0) & np.isinf(limit))
+    return all(program.variables[i].parent_component().name == "flow" for i in free)
+
+
+def _run_legacy(name: str, solver: Any, model: Model, program: Program, request: Request) -> Answer:
+    """A solver of Pyomo's older interface, where each has its own options and habits."""
+    integer, options = program.integer.any(), dict(request.options)
+    if name in _GAP_OPTIONS:
+        options.setdefault(_GAP_OPTIONS[name], request.gap)
+    if not integer:
+        model.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
+    seconds = seconds_left() if seconds_left() < 1e6 else None
+    if seconds is not None and name == "glpk":
+        seconds = math.ceil(seconds)  # it counts whole seconds
+    results = solver.solve(model, load_solutions=False, options=options, timelimit=seconds)
+    if request.log:
+        request.log(getattr(solver, "_log", None) or "")
+    ending, endings = results.solver.termination_condition, pyo.TerminationCondition
+    log = getattr(solver, "_log", None) or ""
+    out_of_time = "TIME LIMIT EXCEEDED" in log or "Stopped on time" in log or not seconds_left()
+    # GLPK's presolver reports an infeasible model only in its log.
+    if (ending == endings.infeasible and not out_of_time) or (
+        name == "glpk" and "HAS NO " in log and "HAS NO DUAL" not in log
+    ):
+        return Answer(bound=-math.inf, finished=True)
+    if ending in (endings.error, endings.unbounded) or (not results.solution and not out_of_time):
+        raise SolverError(f"it ended with the status {ending}")
+    finished = ending == endings.optimal and not ("Stopped on" in log or "TIME LIMIT" in log)
+    finished |= "RELATIVE MIP GAP TOLERANCE REACHED" in log
+    x, printed = None, []
+    if results.solution:
+        printed = [entry["Value"] for entry in results.solution(0).objective.values()]
+        results.solver.status = pyo.SolverStatus.ok  # or Pyomo will not load an incumbent
+        model.solutions.load_from(results)
+        x = _solution(model, program)
+    if finished and x is not None and (name in _GAP_OPTIONS or not integer):
+        gap = float(options.get(_GAP_OPTIONS.get(name, ""), 0)) if integer else 0
+        # CBC prints only eight digits of each variable, but all of the objective.
+        bound = -float(printed[0] if name == "cbc" else pyo.value(model.objective))
+        bound += gap / (1 - min(gap, 0.5)) * abs(bound)
+    else:
+        reported = results.problem.lower_bound if integer and name != "glpk" else None
+        bound = math.inf
+        if isinstance(reported, int | float) and abs(reported) < 1e19:
+            bound = -reported + 1e-6 * abs(reported)  # read from a printed log
+    duals = _duals(model, program, model.dual) if finished and not integer and model.dual else None
+    stopped = TIME_LIMIT if out_of_time and not finished else None
+    return Answer(x=x, bound=bound, finished=finished, duals=duals, stopped=stopped)

@@ -1,0 +1,1 @@
+"""What every layer uses: errors, numbers, limits, the budget, progress and compiled kernels."""

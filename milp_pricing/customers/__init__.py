@@ -1,0 +1,1 @@
+"""Who buys when, and so what a policy earns."""

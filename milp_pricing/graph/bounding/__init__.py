@@ -1,0 +1,1 @@
+"""Small graphs that overstate what every policy earns."""

@@ -1,0 +1,1 @@
+"""The full graph, with an arc for every window of prices."""

@@ -1,0 +1,195 @@
+"""The state of one running solve, which every method reports to."""
+
+import dataclasses
+import math
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from fractions import Fraction
+from functools import cached_property
+
+from milp_pricing.core.errors import SolverError
+from milp_pricing.core.numbers import Number
+from milp_pricing.customers.ceiling import ceiling, relative_rounding
+from milp_pricing.customers.evaluate import Evaluator
+from milp_pricing.problem.options import Options
+from milp_pricing.problem.policy import Policy, has_functions, rotations, timing_matters
+from milp_pricing.problem.problem import Problem
+from milp_pricing.results.result import Certificate, Effort, WeightedCycle
+
+UNPROVED = 1e300  # a bound that proves nothing, but from which an infinite loss can be taken
+
+
+@dataclasses.dataclass
+class Findings:
+    """What a method learns besides a policy and a bound. `Result` describes the fields."""
+
+    solver: str | None = None
+    versions: dict[str, str] = dataclasses.field(default_factory=dict)
+    notes: list[str] = dataclasses.field(default_factory=list)
+    variables: dict[str, float] = dataclasses.field(default_factory=dict)
+    conflict: tuple[str, ...] = ()
+    mixture: tuple[WeightedCycle, ...] = ()
+    shadow_prices: dict[str, float] = dataclasses.field(default_factory=dict)
+    effort: Effort = dataclasses.field(default_factory=Effort)
+
+
+class Search:
+    """The best policy and the best bound so far.
+
+    A method calls `offer` with policies and `tighten` with bounds, until `closed`. It may be cut
+    short at any moment, and what it has reported stays valid. Nothing that it says about a
+    policy is trusted: `offer` checks the constraints and recomputes the value.
+
+    Attributes:
+        score: The best policy's value, or with the user's own objective, `sense` times that.
+        bound: No policy scores more. −inf proves the problem infeasible.
+        sense: None if the objective is the value; else 1 to maximise it, or −1 to minimise it.
+        keeps_phases: Whether a policy must stay as offered, because the user's own constraints
+            may name particular phases.
+        log: Where a solver's log goes, if anywhere.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        options: Options,
+        *,
+        on_change: Callable[["Search"], None] | None = None,
+        log: Callable[[str], object] | None = None,
+        findings: Findings | None = None,
+    ) -> None:
+        self.problem, self.options = problem, options
+        self.on_change, self.log = on_change, log
+        self.findings = findings or Findings()
+        self.policy: Policy | None = None
+        self.score: Number = -math.inf
+        self.bound: Number = math.inf
+        self.sense: int | None = None
+        self.certificate: Certificate | None = None
+        self.exact = False
+        self.keeps_phases = False
+
+    @cached_property
+    def evaluator(self) -> Evaluator:
+        return Evaluator(self.problem)
+
+    @cached_property
+    def ceiling(self) -> float:
+        """A crude bound on the value, which also gives its scale."""
+        return ceiling(self.problem)
+
+    @property
+    def gap(self) -> float:
+        """(bound − score) / |score|."""
+        if self.policy is None or self.bound == math.inf:
+            return math.inf
+        if self.bound <= self.score:
+            return 0.0
+        return abs(float((self.bound - self.score) / self.score)) if self.score else math.inf
+
+    @property
+    def closed(self) -> bool:
+        """Whether the policy is proved as good as was asked, or the problem infeasible."""
+        if self.bound <= self.score:
+            return True
+        return not (self.exact and self.options.exact) and self.gap <= self.options.gap
+
+    @property
+    def magnitude(self) -> float:
+        """The rough size of the optimum, for scaling."""
+        known = [abs(float(x)) for x in (self.ceiling, self.score) if math.isfinite(x)]
+        return max(known, default=0) or 1.0
+
+    @property
+    def target(self) -> float:
+        """Policies that score no more than this need not be looked at: the gap allows for them."""
+        if self.policy is None:
+            return -math.inf
+        return float(self.score) + 0.9 * self.options.gap * abs(float(self.score))
+
+    def rounding(self, value: float) -> float:
+        """How far floats may misstate the value of a policy that earns about `value`."""
+        # What such a policy loses on costs is at most the ceiling less its value.
+        return self._relative_rounding * (2 * max(self.ceiling, 0) + abs(value))
+
+    def offer(self, policy: Policy, *, vouched: bool = False, score: float | None = None) -> bool:
+        """Keep a policy if it is the best so far, and say whether it meets the constraints.
+
+        Rules given as functions can only be tested on a Pyomo model. A caller who has done so
+        passes `vouched`, and the `score` too if the model has an objective of its own.
+        """
+        if has_functions(self.problem) and not vouched:
+            return False
+        policy = self._in_standard_form(policy)
+        if policy == self.policy and score is None:
+            return True
+        if self.evaluator.violations(policy):
+            return False
+        value = self.evaluator.value(policy) if score is None else score
+        if value > self.score:
+            self.policy, self.score = policy, value
+            self._changed()
+        return value > -math.inf
+
+    def tighten(self, bound: Number) -> None:
+        """Record that no policy scores above `bound`. A float gets room for rounded rewards."""
+        if math.isnan(bound):
+            raise SolverError("a method reported a bound that is not a number")
+        if not isinstance(bound, Fraction) and math.isfinite(bound):
+            bound = float(bound) + (0 if self.sense else self.rounding(bound))
+            bound = Fraction(bound) if self.exact else bound
+        if bound < min(self.bound, UNPROVED):
+            self.bound = bound
+            self._changed()
+
+    def go_exact(self) -> None:
+        """From here on, value policies in Fractions."""
+        if self.exact:
+            return
+        evaluator = Evaluator(self.problem, exact=True)
+        score = evaluator.value(self.policy) if self.policy else self.score
+        self.evaluator, self.score, self.exact = evaluator, score, True
+        if math.isfinite(self.bound):
+            self.bound = Fraction(self.bound)
+
+    @contextmanager
+    def building(self) -> Iterator[None]:
+        """Count the time spent inside as building, rather than solving."""
+        started = time.monotonic()
+        try:
+            yield
+        finally:
+            effort = self.findings.effort
+            seconds = effort.build_seconds + time.monotonic() - started
+            self.findings.effort = dataclasses.replace(effort, build_seconds=seconds)
+
+    def record_size(self, **sizes: int) -> None:
+        """Note the `arcs`, `variables` or `constraints` of a model, if it is the largest yet."""
+        effort = self.findings.effort
+        largest = {key: max(int(size), getattr(effort, key) or 0) for key, size in sizes.items()}
+        self.findings.effort = dataclasses.replace(effort, **largest)
+
+    @cached_property
+    def _relative_rounding(self) -> float:
+        return relative_rounding(self.problem)
+
+    def _in_standard_form(self, policy: Policy) -> Policy:
+        """The shortest form, opening on its highest prices, as far as the problem allows."""
+        if not self.problem.sizes:
+            policy = policy.shortest()
+        if self.keeps_phases or self.problem.rules or timing_matters(self.problem):
+            return policy
+        return Policy(max(rotations(policy.cycle)))
+
+    def _changed(self) -> None:
+        if self.score > self.bound:
+            error = 0 if self.exact else self.rounding(float(self.score))
+            if self.sense is None and self.score - self.bound > error:
+                raise SolverError(
+                    f"a policy earns {float(self.score)!r}, above the bound {float(self.bound)!r} "
+                    "that was reported as proved; please report this with the model"
+                )
+            self.bound = self.score
+        if self.on_change:
+            self.on_change(self)

@@ -1,0 +1,96 @@
+"""The table of methods, and the choice among them.
+
+A method is a module or a subpackage here, named as the user names it, with three members:
+
+- `obstacle(problem, options)` says why it cannot take a problem, or returns None.
+- `run(search)` offers policies and bounds to a `Search` until that is closed.
+- `EASY_ARCS` is the largest graph to which unbounded patience is truncated for it unasked.
+
+Importing one must be cheap, so each imports Pyomo or Numba only once it needs them.
+"""
+
+import importlib
+from typing import Protocol
+
+from milp_pricing.core.budget import memory_limit
+from milp_pricing.core.errors import TooLargeError, UnsupportedError
+from milp_pricing.graph.de_bruijn.full import arc_count
+from milp_pricing.methods.milp import takes_bounding_graph
+from milp_pricing.methods.search import Search
+from milp_pricing.problem.options import Options
+from milp_pricing.problem.policy import needs_sales
+from milp_pricing.problem.problem import Problem
+from milp_pricing.witnesses.reference.workload import require_reach
+
+# Past this many arcs, `refine` usually has its proof before the full graph is built.
+_HOWARD_ARCS = 2**26
+_FEW_CALENDARS = 2**15
+_FLOWS_PER_CALENDAR = 2**10  # that pruning gets through while the reference values one calendar
+
+
+class Method(Protocol):
+    EASY_ARCS: int
+
+    def obstacle(self, problem: Problem, options: Options) -> str | None: ...
+
+    def run(self, search: Search) -> None: ...
+
+
+def method_named(name: str) -> Method:
+    return importlib.import_module(f"milp_pricing.methods.{name}")
+
+
+def choose(problem: Problem, options: Options) -> str:
+    """The method to run. One that was asked for, and cannot take the problem, is refused."""
+    best = _quickest(problem, options)
+    name = best if options.method == "auto" else options.method
+    if reason := method_named(name).obstacle(problem, options):
+        if name != best and _takes(best, problem, options):
+            reason += f'; method="{best}" can take this problem'
+        raise UnsupportedError(f'method "{name}" {reason}')
+    return name
+
+
+def needs_truncation(problem: Problem, options: Options, name: str) -> bool:
+    """Whether the method sees unbounded patience only once it has been cut short."""
+    if name == "milp":
+        return problem.unbounded and not takes_bounding_graph(problem, options)
+    return problem.unbounded and name != "refine" and not (name == "reference" and problem.sizes)
+
+
+def _takes(name: str, problem: Problem, options: Options) -> bool:
+    return method_named(name).obstacle(problem, options) is None
+
+
+def _quickest(problem: Problem, options: Options) -> str:
+    if problem.sizes:
+        return "reference" if _best_enumerated(problem, options) and _in_reach(problem) else "milp"
+    if options.solver != "highs":
+        return "lp"
+    if _takes("constant", problem, options):
+        return "constant"
+    if problem.unbounded:
+        refines = options.epsilon is None
+    else:
+        refines = arc_count(problem) > min(_HOWARD_ARCS, memory_limit() // 16)
+    return "refine" if refines and _takes("refine", problem, options) else "howard"
+
+
+def _in_reach(problem: Problem) -> bool:
+    try:
+        require_reach(problem)
+    except TooLargeError:
+        return False
+    return True
+
+
+def _best_enumerated(problem: Problem, options: Options) -> bool:
+    """Whether there are few calendars, and the graph is far larger or cannot prove the best."""
+    if options.solver != "highs" or not _takes("reference", problem, options):
+        return False
+    calendars: int = len(problem.prices) ** problem.sizes[-1]
+    few = calendars <= _FEW_CALENDARS
+    if not (problem.unbounded or arc_count(problem) > _HOWARD_ARCS):
+        return few and calendars * _FLOWS_PER_CALENDAR < arc_count(problem) * problem.sizes[-1]
+    bounded_well = takes_bounding_graph(problem, options) and not needs_sales(problem)
+    return options.exact or (few and not bounded_well)

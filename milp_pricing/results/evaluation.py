@@ -1,0 +1,78 @@
+"""What one policy sells and earns."""
+
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+from milp_pricing.core.numbers import Number, Vector
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True, kw_only=True)
+class Evaluation:
+    """A policy's value, and one lap of its cycle once the market has settled into it.
+
+    Attributes:
+        value: The long-run average profit per period, or the discounted total.
+        prefix, cycle: The prices, one for each phase.
+        sales: The units sold in each period of the lap. Empty for a reward table.
+        revenue: The takings in each period, before costs. For a reward table, its reward.
+        profit: The same after unit and change costs.
+        segments: The name of each segment.
+        sales_by_segment: For each segment, its `sales`.
+        violations: The size, simplicity and built-in rules that the policy breaks.
+    """
+
+    value: Number
+    cycle: Vector
+    prefix: Vector = ()
+    pace: int = 1
+    sales: Vector = field(default=(), repr=False)
+    revenue: Vector = field(default=(), repr=False)
+    profit: Vector = field(default=(), repr=False)
+    segments: tuple[str, ...] = field(default=(), repr=False)
+    sales_by_segment: tuple[Vector, ...] = field(default=(), repr=False)
+    violations: tuple[str, ...] = ()
+
+    @property
+    def prices(self) -> Vector:
+        """The price in each period of the lap."""
+        return tuple(price for price in self.cycle for _ in range(self.pace))
+
+    @property
+    def revenue_by_segment(self) -> tuple[Vector, ...]:
+        """For each segment, its `revenue`."""
+        return tuple(
+            tuple(
+                takings * (units / total) if total else total
+                for units, total, takings in zip(row, self.sales, self.revenue, strict=True)
+            )
+            for row in self.sales_by_segment
+        )
+
+    @property
+    def phase_sales(self) -> Vector:
+        """The units sold during each phase."""
+        starts = range(0, len(self.sales), self.pace)
+        return tuple(sum(self.sales[start : start + self.pace]) for start in starts)
+
+    def columns(self) -> dict[str, list[float]]:
+        """The lap as named columns, with a row for each period."""
+        series = {"price": self.prices, "units": self.sales, "revenue": self.revenue}
+        series["profit"] = self.profit
+        if len(self.segments) > 1:
+            for name, units in zip(self.segments, self.sales_by_segment, strict=True):
+                series[f"units: {name}"] = units
+        periods = range(len(self.revenue))
+        return {
+            "period": [period + 1 for period in periods],
+            "phase": [period // self.pace + 1 for period in periods],
+            **{name: list(map(float, values)) for name, values in series.items() if values},
+        }
+
+    def to_frame(self) -> "pd.DataFrame":
+        """The lap as a table, with a row for each period."""
+        import pandas as pd
+
+        return pd.DataFrame(self.columns())

@@ -1,1 +1,0 @@
-"""What a policy earns: customer behaviour, evaluation, closed forms and simulation."""

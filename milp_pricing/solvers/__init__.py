@@ -1,1 +1,0 @@
-"""A module or a package for each method, and what they share: the search and the back ends."""

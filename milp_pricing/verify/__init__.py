@@ -1,0 +1,1 @@
+"""The check: a second opinion on a result."""
