@@ -1,33 +1,26 @@
-"""The cells of a sheet, and the ways in which people spell a number in one."""
+"""The cells of a sheet, and the numbers and dates that they stand for."""
 
-import re
-from collections.abc import Iterable
+from collections.abc import Sequence
+from datetime import date
 from typing import NamedTuple
 
-from milp_pricing.core import limits
 from milp_pricing.core.errors import InputError, shown
 from milp_pricing.core.numbers import Number, number, rational, stored
-
-_SPACES = " \u00a0\u202f\u2009'’"
-_CURRENCIES = "$€£¥ \u00a0\u202f"
-_GROUPED = "[1-9][0-9]{{0,2}}(?:[{}][0-9]{{3}})++"
-_SPELLINGS = {
-    mark: re.compile(
-        rf"[+-]?(?=[{mark}]?[0-9])(?:{_GROUPED.format(other + _SPACES)}|[0-9]*+)"
-        rf"(?:[{mark}][0-9]*+)?(?:[eE][+-]?[0-9]++)?"
-    )
-    for mark, other in (".,", ",.")
-}
-_FRACTION = re.compile(r"[+-]?[0-9]++ ?/ ?[0-9]++")
+from milp_pricing.core.spelt_dates import date_readings, spellings
+from milp_pricing.core.spelt_numbers import doubt_between, readings
 
 
 class Cell(NamedTuple):
-    """A place, counted from 0, with its text and the number that this stands for, if any."""
+    """A place, counted from 0, with its text and the number that this stands for, if any.
+
+    Where the text could be either of two numbers, `doubt` says so, and `value` refuses it.
+    """
 
     row: int
     column: int
     text: str = ""
     number: Number | None = None
+    doubt: str = ""
 
     def __str__(self) -> str:
         letters, rest = "", self.column + 1
@@ -40,60 +33,65 @@ class Cell(NamedTuple):
         """The error that names this cell, what it holds and what is wrong with that."""
         return InputError(f"{self} is {shown(self.text) if self.text else 'empty'}, {cause}")
 
+    def value(self) -> Number:
+        """The number, of either sign, in a cell that must hold one."""
+        if self.number is None or self.doubt:
+            raise self.fault(self.doubt or "but must be a number")
+        return self.number
+
 
 Row = list[Cell]
-
-
-def readings(text: str) -> dict[str, str]:
-    """For each decimal mark with which `text` is a number, that number in plain spelling."""
-    if len(text) > limits.MAX_DIGITS:
-        return {}
-    text = text.strip(_CURRENCIES).replace("−", "-")
-    if _FRACTION.fullmatch(text):
-        return dict.fromkeys(".,", text)
-    digits = text.removesuffix("%").rstrip()
-    return {
-        mark: re.sub(f"[^-+0-9eE{mark}]", "", digits).replace(",", ".")
-        for mark, spelling in _SPELLINGS.items()
-        if spelling.fullmatch(digits)
-    }
 
 
 def with_numbers(rows: list[Row], point_is_decimal: bool) -> list[Row]:
     """Read each text that spells a number.
 
     In "1.234" or "1,234" the mark could be a decimal mark or could group thousands. The sheet's
-    other numbers decide. Failing that, a point is a decimal mark if `point_is_decimal`.
+    other numbers decide. Failing that, a point is a decimal mark if `point_is_decimal`, unless it
+    is in a sum of money such as "1.099 €".
     """
     texts = {cell.text for row in rows for cell in row if cell.number is None}
     spelt = {text: found for text in texts if (found := readings(text))}
-    marks = _marks_in_use(spelt.values())
-    known: dict[str, Number] = {}
+    marks = {mark for found in spelt.values() if len(found) == 1 for mark in found}
+    known: dict[str, tuple[Number, str]] = {}
 
     def read(cell: Cell) -> Cell:
-        if cell.number is not None or cell.text not in spelt:
+        if cell.number is not None or (text := cell.text) not in spelt:
             return cell
-        if cell.text not in known:
-            value = number(_chosen(cell, spelt[cell.text], marks, point_is_decimal), str(cell))
-            known[cell.text] = stored(rational(value) / 100) if "%" in cell.text else value
-        return Cell(cell.row, cell.column, cell.text, known[cell.text])
+        if text not in known:
+            chosen = _chosen(text, spelt[text], marks, point_is_decimal)
+            value = number(chosen or spelt[text]["."], str(cell), signed=True)
+            value = stored(rational(value) / 100) if "%" in text else value
+            known[text] = value, "" if chosen else doubt_between(spelt[text])
+        return Cell(cell.row, cell.column, text, *known[text])
 
     return [[read(cell) for cell in row] for row in rows]
 
 
-def _marks_in_use(numbers: Iterable[dict[str, str]]) -> set[str]:
-    return {mark for found in numbers if len(found) == 1 for mark in found}
-
-
-def _chosen(cell: Cell, found: dict[str, str], marks: set[str], point_is_decimal: bool) -> str:
+def _chosen(text: str, found: dict[str, str], marks: set[str], point_is_decimal: bool) -> str:
     if len(set(found.values())) == 1:
         return next(iter(found.values()))
-    own = "." if "." in cell.text else ","
-    if "%" in cell.text or (own == "." and point_is_decimal and not marks):
-        return found[own]
+    if "%" in text:
+        return found["." if "." in text else ","]
     if len(marks) == 1:
         return found[next(iter(marks))]
-    raise cell.fault(
-        f"which could be {found[own]} or {found[own].replace('.', '')}; add a fourth decimal, "
-        "or drop the thousands separator"
-    )
+    english = text[0] in "$£¥" or text.lstrip("+-").replace(".", "").isdecimal()
+    return found["."] if english and point_is_decimal and not marks else ""
+
+
+def dates_in(cells: Sequence[Cell]) -> list[date]:
+    """The dates in a column, which are refused if their days and months could be swapped."""
+    found = date_readings([cell.text for cell in cells])
+    if len(found) == 1:
+        return found[0]
+    advice = "write the dates as year-month-day"
+    if found:
+        cell, one, other = next(x for x in zip(cells, *found, strict=True) if x[1] != x[2])
+        raise cell.fault(f"which could be {one} or {other}; {advice}")
+    orders = {"dmy", "mdy", "ymd"}
+    for cell in cells:
+        if not (own := spellings(cell.text)):
+            raise cell.fault("but must be a date, such as 2025-01-31")
+        if not (orders := orders & own.keys()):
+            break
+    raise cell.fault(f"with day and month in another order than the dates above it; {advice}")

@@ -8,13 +8,15 @@ import warnings
 import zipfile
 from collections.abc import Iterator
 from contextlib import closing
+from pathlib import Path
 from typing import Any
 
 from milp_pricing.core import limits
 from milp_pricing.core.errors import InputError, TooLargeError, shown, unknown
 from milp_pricing.core.numbers import number
-from milp_pricing.files.cells import Cell, Row, readings, with_numbers
-from milp_pricing.files.text import decode
+from milp_pricing.core.spelt_numbers import readings
+from milp_pricing.files.cells import Cell, Row, with_numbers
+from milp_pricing.files.text import decode, read_bytes
 
 _SAMPLE = 50_000  # characters that decide the delimiter
 
@@ -34,6 +36,19 @@ class Allowance:
                 f"the model's sheets are above the limits of {limits.MAX_FILE_BYTES:,} bytes and "
                 f"{limits.MAX_SHEET_CELLS:,} cells in all"
             )
+
+
+def read_grid(
+    path: Path, sheet: str | None = None, allowance: Allowance | None = None
+) -> list[Row]:
+    """Every row of a CSV file, or of a sheet in an xlsx file. Rows may differ in length."""
+    content, allowance = read_bytes(path, limits.MAX_FILE_BYTES), allowance or Allowance()
+    allowance.spend(size=len(content))
+    if path.suffix.lower() in (".xlsx", ".xlsm") or content.startswith(b"PK\3\4"):
+        return xlsx_rows(content, sheet, allowance)
+    if sheet is not None:
+        raise InputError("only an xlsx file has sheets")
+    return csv_rows(content, allowance)
 
 
 def csv_rows(content: bytes, allowance: Allowance) -> list[Row]:
@@ -194,5 +209,5 @@ def _xlsx_cell(place: Cell, typed: Any, result: Any, stale: bool) -> Cell:
         return place
     cell = place._replace(text=str(value).strip())
     if isinstance(value, int | float) and not isinstance(value, bool):
-        return cell._replace(number=number(value, str(cell)))
+        return cell._replace(number=number(value, str(cell), signed=True))
     return cell

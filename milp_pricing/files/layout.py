@@ -9,7 +9,7 @@ import re
 from typing import NamedTuple
 
 from milp_pricing.core.errors import InputError
-from milp_pricing.core.numbers import Number
+from milp_pricing.core.numbers import Number, number
 from milp_pricing.files.cells import Cell, Row
 
 MISSING = ("nan", "na", "n/a", "null", "none", "<na>")
@@ -78,7 +78,7 @@ def numbers_in(row: Row, margin: int, width: int) -> list[Number]:
         if cell.number is None:
             hint = "; labels go on the left" if cell == row[-1] and is_word(cell) else ""
             raise cell.fault("but must be a number" + (hint if cell.text else "; type 0 for zero"))
-        numbers.append(cell.number)
+        numbers.append(number(cell.value(), str(cell)))
     return numbers
 
 

@@ -6,15 +6,14 @@ import unicodedata
 from pathlib import Path
 from typing import Any
 
-from milp_pricing.core import limits
 from milp_pricing.core.errors import InputError, located, printable, shown
 from milp_pricing.core.numbers import Vector
 from milp_pricing.files import layout
 from milp_pricing.files import lists as ragged
 from milp_pricing.files import matrices as shaped
 from milp_pricing.files.cells import Row
-from milp_pricing.files.grids import Allowance, csv_rows, xlsx_rows
-from milp_pricing.files.text import as_path, read_bytes
+from milp_pricing.files.grids import Allowance, read_grid
+from milp_pricing.files.text import as_path
 
 _NAME = re.compile(r"(?P<file>.+\.(?:csv|tsv|txt|xlsx|xlsm))(?:#(?P<sheet>.+))?", re.IGNORECASE)
 
@@ -38,22 +37,14 @@ class Sheets:
             if name in self._rows:
                 self._allowance.spend(cells=sum(map(len, self._rows[name])))
             else:
-                self._rows[name] = layout.trimmed(self._cells(parts["file"], parts["sheet"]))
+                cells = read_grid(self._find(parts["file"]), parts["sheet"], self._allowance)
+                self._rows[name] = layout.trimmed(cells)
             table = _table(self._rows[name], key, states)
             for labels in table.labels:
                 self._check_order(labels, name, states)
         if key in ("transitions", "beliefs", "paths"):
             return table.numbers
         return [number for row in table.numbers for number in row]
-
-    def _cells(self, file: str, sheet: str | None) -> list[Row]:
-        content = read_bytes(self._find(file), limits.MAX_FILE_BYTES)
-        self._allowance.spend(size=len(content))
-        if file.lower().endswith((".xlsx", ".xlsm")) or content.startswith(b"PK\3\4"):
-            return xlsx_rows(content, sheet, self._allowance)
-        if sheet is not None:
-            raise InputError("only an xlsx file has sheets")
-        return csv_rows(content, self._allowance)
 
     def _find(self, name: str) -> Path:
         """The file, even if the model comes from a system with other separators or accents."""
