@@ -20,14 +20,19 @@ from .problem.rules import (
     AverageSales,
     Changes,
     Count,
+    DiscountSpend,
     Hold,
     Markdown,
     PhaseSales,
     Pin,
+    PriorLow,
+    Promotion,
     Step,
     Window,
 )
+from .problem.scenarios import Scenarios
 from .problem.table import RewardTable
+from .problem.variants import advance
 from .results.evaluation import Evaluation
 from .results.result import Certificate, Effort, Progress, Result, Status, WeightedCycle
 from .solving import build, read_policy, solve
@@ -45,6 +50,7 @@ __all__ = [
     "Check",
     "CheckStep",
     "Count",
+    "DiscountSpend",
     "Effort",
     "Evaluation",
     "Hold",
@@ -56,10 +62,13 @@ __all__ = [
     "PhaseSales",
     "Pin",
     "PricingError",
+    "PriorLow",
     "Problem",
     "Progress",
+    "Promotion",
     "Result",
     "RewardTable",
+    "Scenarios",
     "Segment",
     "Simulation",
     "SolverError",
@@ -69,6 +78,7 @@ __all__ = [
     "UnsupportedError",
     "WeightedCycle",
     "Window",
+    "advance",
     "best_policies",
     "build",
     "check",

@@ -4,10 +4,11 @@ from fractions import Fraction
 
 MAX_PRICES = 1_000
 MAX_SEGMENTS = 1_000
+MAX_SCENARIOS = 1_000
 MAX_CHAIN_CELLS = 2**25  # prices × valuations², the size of a segment's lookup tables
 MAX_PATIENCE = 100_000
 MAX_PACE = 100_000
-MAX_SIZE = 10_000
+MAX_SIZE = 10_000  # also of a horizon, a history and the prices after a plan
 MAX_PERIODS = 5_000_000  # in one cycle: size × pace
 MAX_ENTRIES = 5_000_000  # of any list without a limit of its own
 MAX_RULES = 1_000

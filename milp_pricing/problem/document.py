@@ -1,6 +1,7 @@
 """A problem as plain dictionaries and lists, with the keys of the model file."""
 
 import dataclasses
+import datetime
 import json
 import math
 from collections.abc import Callable, Iterable, Mapping
@@ -9,10 +10,11 @@ from typing import Any, TypeAlias
 
 from milp_pricing.core import limits
 from milp_pricing.core.errors import InputError, UnsupportedError, located, shown, unknown
-from milp_pricing.core.numbers import Vector, items, vector, whole
+from milp_pricing.core.numbers import Vector, items, positive, vector, whole
 from milp_pricing.problem.market import Market, Segment, ladder
 from milp_pricing.problem.problem import Problem
 from milp_pricing.problem.rules import RULE_KINDS, AnyRule, Rule, describe
+from milp_pricing.problem.scenarios import Scenarios
 from milp_pricing.problem.table import RewardTable
 
 FORMAT = 1
@@ -21,7 +23,7 @@ FORMAT = 1
 SheetReader: TypeAlias = Callable[[str, str, Vector | None], list[Any]]
 
 _SETTINGS = [field.name for field in dataclasses.fields(Problem) if field.name != "market"]
-_TOP_KEYS = ["format", "prices", "segments", "table", "block", *_SETTINGS]
+_TOP_KEYS = ["format", "prices", "segments", "scenarios", "tail", "table", "block", *_SETTINGS]
 _SEGMENT_KEYS = [field.name for field in dataclasses.fields(Segment)]
 
 
@@ -50,6 +52,14 @@ def problem_to_dict(problem: Problem) -> dict[str, Any]:
     if isinstance(market := problem.market, RewardTable):
         document |= _stated(market, skip=("prices", "table"))
         document["table"] = _plain(market.table.tolist())
+    elif isinstance(market, Scenarios):
+        document |= _stated(market, skip=("markets", "weights", "names"))
+        document["scenarios"] = [
+            ({"name": market.names[index]} if market.names and market.names[index] else {})
+            | ({"weight": _plain(market.weights[index])} if market.weights else {})
+            | {"segments": [_stated(segment) for segment in scenario.segments]}
+            for index, scenario in enumerate(market.markets)
+        ]
     else:
         document["segments"] = [_stated(segment) for segment in market.segments]
     if rules := [rule for rule in problem.rules if isinstance(rule, Rule)]:
@@ -118,9 +128,15 @@ def laid_out(value: Any, indent: str = "") -> str:
     return f"{opening}\n{inner}" + f",\n{inner}".join(lines) + f"\n{indent}{closing}"
 
 
-def _market(fields: dict[str, Any], read_sheet: SheetReader | None) -> Market | RewardTable:
+def _market(
+    fields: dict[str, Any], read_sheet: SheetReader | None
+) -> Market | Scenarios | RewardTable:
     """Take the market's keys out of `fields`."""
     prices = ladder(fields.pop("prices"))
+    if "scenarios" in fields:
+        return _scenarios(fields, prices, read_sheet)
+    if "tail" in fields:
+        raise InputError("tail goes with scenarios")
     if "table" in fields:
         if "segments" in fields:
             raise InputError("table cannot go with segments: each states the whole revenue")
@@ -131,6 +147,20 @@ def _market(fields: dict[str, Any], read_sheet: SheetReader | None) -> Market | 
         raise InputError("segments is missing")
     sections = _sections(fields.pop("segments"), "segments", limits.MAX_SEGMENTS)
     return Market(prices, [_segment(each, place, prices, read_sheet) for place, each in sections])
+
+
+def _scenarios(fields: dict[str, Any], prices: Vector, read: SheetReader | None) -> Scenarios:
+    for key in fields.keys() & {"segments", "table", "block"}:
+        raise InputError(f"{key} cannot go with scenarios, which each list their own segments")
+    markets, weights, names = [], [], []
+    for place, section in _sections(fields.pop("scenarios"), "scenarios", limits.MAX_SCENARIOS):
+        with located(f"{place}: "):
+            own = _fields(section, ["name", "weight", "segments"], belongs_above=_TOP_KEYS)
+        with located(f"{place}."):
+            markets.append(_market(own | {"prices": prices}, read))
+            weights.append(positive(own.get("weight", 1), "weight"))
+            names.append(own.get("name"))
+    return Scenarios(markets, weights, names, fields.pop("tail", 1))  # type: ignore[arg-type]
 
 
 def _segment(section: object, place: str, prices: Vector, read: SheetReader | None) -> Segment:
@@ -222,4 +252,8 @@ def _stated(instance: Any, skip: tuple[str, ...] = ()) -> dict[str, Any]:
 def _plain(value: Any) -> Any:
     if isinstance(value, tuple | list):
         return [_plain(entry) for entry in value]
-    return str(value) if isinstance(value, Fraction | str) or value == -math.inf else value
+    return (
+        str(value)
+        if isinstance(value, Fraction | str | datetime.date) or value == -math.inf
+        else value
+    )

@@ -8,13 +8,16 @@ from typing import Any
 from milp_pricing.core import limits
 from milp_pricing.core.errors import InputError, shown
 from milp_pricing.core.numbers import rational, settle
-from milp_pricing.problem.problem import Problem, levels_of
+from milp_pricing.problem.problem import Problem, levels_of, timeline_of
 from milp_pricing.problem.rules import Calendar, Rule
 
 
 @dataclass(frozen=True)
 class Policy:
-    """A prefix played once, then a cycle for ever. Levels count from 0 here, unlike in results."""
+    """A prefix played once, then a cycle for ever. Levels count from 0 here, unlike in results.
+
+    In a problem with a `horizon`, `cycle` holds the plan, which is played once.
+    """
 
     cycle: tuple[int, ...]
     prefix: tuple[int, ...] = ()
@@ -38,18 +41,26 @@ def read_prices(problem: Problem, cycle: Sequence[Any], prefix: Sequence[Any] = 
     """Check a policy that a user typed, and repeat its cycle to fill a season or a size."""
     if not isinstance(problem, Problem):
         raise InputError(f"problem is {shown(problem)}, but must be a Problem")
-    levels = levels_of(problem.prices, cycle, "cycle")
+    levels = levels_of(problem.prices, cycle, "plan" if problem.horizon else "cycle")
     opening = levels_of(problem.prices, prefix, "prefix")
+    if problem.horizon and opening:
+        raise InputError("a plan has no prefix; the prices before it are its history")
+    if problem.horizon and len(levels) not in (1, problem.horizon):
+        raise InputError(f"plan has {len(levels)} prices, but the horizon is {problem.horizon}")
     if not levels:
         raise InputError("cycle is empty")
     if (len(levels) + len(opening)) * problem.pace > limits.MAX_PERIODS:
         raise InputError(f"cycle lasts more than the limit of {limits.MAX_PERIODS:,} periods")
-    if opening and (problem.discount_rate is None or problem.season):
-        raise InputError("a prefix needs a discount_rate to matter, and cannot go with a season")
-    size = next((size for size in problem.sizes if size % len(levels) == 0), len(levels))
-    if problem.season and size != len(problem.season):
+    if opening and (problem.discount_rate is None or phases_differ(problem)):
         raise InputError(
-            f"cycle has {len(levels)} phases, which do not divide the season's {problem.sizes[0]}"
+            "a prefix needs a discount_rate to matter, and cannot go with a season, or with "
+            "a unit_cost for each phase"
+        )
+    size = next((size for size in problem.sizes if size % len(levels) == 0), len(levels))
+    if phases_differ(problem) and size != problem.sizes[0]:
+        whose = "season" if problem.season else "unit_cost"
+        raise InputError(
+            f"cycle has {len(levels)} phases, which do not divide the {whose}'s {problem.sizes[0]}"
         )
     return Policy(levels * (size // len(levels)), opening)
 
@@ -65,9 +76,24 @@ def is_simple(cycle: tuple[int, ...], memory: int) -> bool:
     return len({twice[start : start + min(memory, size)] for start in range(size)}) == size
 
 
+def phases_differ(problem: Problem) -> bool:
+    """Whether the data give each phase a place of its own, so that a policy must fill them all."""
+    return bool(problem.season or problem.horizon or isinstance(problem.unit_cost, tuple))
+
+
 def timing_matters(problem: Problem) -> bool:
-    """Whether a cycle's value depends on the phase that it starts with."""
-    return problem.season is not None or problem.discount_rate is not None or problem.block > 1
+    """Whether a policy's value depends on the phase that it starts with."""
+    return phases_differ(problem) or problem.discount_rate is not None or problem.block > 1
+
+
+def rotations_are_alike(problem: Problem) -> bool:
+    """Whether a cycle's rotations all earn the same, and get the same verdict from each rule.
+
+    Rules given as functions are left out.
+    """
+    return not timing_matters(problem) and not any(
+        isinstance(rule, Rule) and rule.depends_on_phase for rule in problem.rules
+    )
 
 
 def needs_sales(problem: Problem) -> bool:
@@ -87,11 +113,14 @@ def violations(problem: Problem, policy: Policy, sales: Sequence[Fraction] = ())
     """
     broken = []
     if problem.sizes and (policy.prefix or len(policy.cycle) not in problem.sizes):
-        broken.append(f"size = {problem.size}")
+        broken.append(
+            f"horizon = {problem.horizon}" if problem.horizon else f"size = {problem.size}"
+        )
     if problem.simple and not is_simple(policy.cycle, problem.memory):
         broken.append("simple")
     if rules := [rule for rule in problem.rules if isinstance(rule, Rule)]:
         ladder = [rational(price) for price in problem.prices]
-        calendar = Calendar([ladder[level] for level in policy.cycle], sales, problem.pace)
+        timeline = timeline_of(problem, len(policy.cycle))
+        calendar = Calendar(timeline, [ladder[level] for level in policy.cycle], sales)
         broken += [str(rule) for rule in rules if not rule.holds(calendar)]
     return broken
