@@ -9,7 +9,7 @@ import pytest
 from hypothesis import strategies as st
 
 import milp_pricing as mp
-from tests.support import problems
+from tests.support import BEHAVIOURS, problems, segments
 
 
 @st.composite
@@ -26,6 +26,8 @@ def rules(draw, problem):
     counts = _limits(st.integers(0, size + 1))
     cycle = draw(st.lists(st.sampled_from(problem.prices), min_size=size, max_size=size))
     units = mp.evaluate(dataclasses.replace(problem, discount_rate=None), cycle, exact=True).sales
+    spend = sum((problem.prices[-1] - cycle[t // problem.pace]) * u for t, u in enumerate(units))
+    lengths = st.none() | st.integers(0, size + 1)
     phases = [sum(units[t * problem.pace : (t + 1) * problem.pace]) for t in range(size)]
     steps = st.none() | st.integers(0, 4)
     return draw(
@@ -56,6 +58,26 @@ def rules(draw, problem):
             _limits(st.sampled_from([min(phases), max(phases), 2])).map(
                 lambda limits: mp.PhaseSales(**limits)
             ),
+            st.builds(
+                lambda limits, **keys: mp.Promotion(
+                    prices=prices,
+                    min_length=limits.get("min"),
+                    max_length=limits.get("max"),
+                    **keys,
+                ),
+                counts | st.just({}),
+                min_gap=lengths,
+                one_price=st.booleans(),
+                exempt=st.lists(st.integers(1 - len(problem.history), size), max_size=2),
+            ),
+            st.builds(
+                mp.PriorLow,
+                length=st.integers(1, size + 2),
+                min_cut=st.sampled_from([0, 0.25, 0.5]),
+            ),
+            _limits(st.sampled_from([spend, spend / 2, 5])).map(
+                lambda limits: mp.DiscountSpend(regular=problem.prices[-1], **limits)
+            ),
         )
     )
 
@@ -78,6 +100,46 @@ def ruled_problems(draw):
     listed = draw(st.lists(rules(problem), min_size=1, max_size=3))
     rate = draw(st.sampled_from([None, None, None, 0.2]))
     return dataclasses.replace(problem, rules=listed, discount_rate=rate)
+
+
+@st.composite
+def calendars(draw, plan=None, behaviours=BEHAVIOURS, scenarios=True, most_rules=2, **kinds):
+    """A plan or a cycle of one size, with any mix of the keys and rules that it can have."""
+    plan = draw(st.booleans()) if plan is None else plan
+    size, keys = draw(st.integers(1, 5)), {}
+
+    def sometimes(key, values):
+        if draw(st.booleans()):
+            keys[key] = draw(values)
+
+    def listed(values, length):
+        return st.lists(st.sampled_from(values), min_size=length, max_size=length)
+
+    if plan:
+        sometimes("history", st.lists(st.sampled_from([2, 3, 4.5, 5, 7, 9, 12]), max_size=4))
+        sometimes("stock", st.sampled_from([0, 3, 10, 25.5, 60]))
+    kinds["behaviours"] = ("patient",) if keys else behaviours
+    base = draw(problems(**kinds))
+    if "stock" in keys:
+        sometimes("salvage", st.sampled_from([1, 4, 20]))
+    elif plan:
+        sometimes("after", st.lists(st.sampled_from(base.prices), min_size=1, max_size=3))
+    past = draw(st.sampled_from([0, len(keys.get("history", ()))]))
+    sometimes("season", listed([1, 0.5, 2, 0], past + size))
+    sometimes("unit_cost", listed([0, 1, 3.5, 6], size))
+    sometimes("discount_rate", st.sampled_from([None, 0.2]))
+    if scenarios and draw(st.integers(0, 3)) == 3:
+        kinds = {key: kinds[key] for key in kinds.keys() - {"most_prices", "most_memory", "costs"}}
+        others = draw(st.lists(segments(base.prices, base.pace, **kinds), min_size=1, max_size=2))
+        markets = [base.market, *(mp.Market(base.prices, [other]) for other in others)]
+        weights, tail = draw(listed([1, 2], len(markets))), draw(st.sampled_from([0.5, 0, 1]))
+        keys["market"] = mp.Scenarios(markets, weights, tail=tail)
+    problem = dataclasses.replace(base, **{"horizon" if plan else "size": size}, **keys)
+    return dataclasses.replace(problem, rules=draw(st.lists(rules(problem), max_size=most_rules)))
+
+
+def plans(**kinds):
+    return calendars(plan=True, **kinds)
 
 
 def assert_agrees(result, reference):
