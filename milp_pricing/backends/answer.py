@@ -10,18 +10,20 @@ from milp_pricing.core.numbers import Array
 
 @dataclass(frozen=True, kw_only=True)
 class Request:
-    """How to solve a program whose objective has been scaled for the solver.
+    """How to solve a program.
 
     Attributes:
         gap: The relative gap at which to stop.
         start: Columns and values of a known solution, which may leave columns out.
         guess: An estimate of the optimum.
+        all_digits: Whether the solution is needed to more digits than some solvers print.
         on_progress: Gets better solutions and bounds while the solver runs, if it can tell.
     """
 
     gap: float = 0.0
     start: tuple[Array, Array] | None = None
     guess: float = 0.0
+    all_digits: bool = False
     options: Mapping[str, Any] = field(default_factory=dict)
     log: Callable[[str], object] | None = None
     on_progress: Callable[["Answer"], None] | None = None

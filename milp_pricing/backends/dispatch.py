@@ -2,7 +2,6 @@
 
 import dataclasses
 import math
-from collections.abc import Callable
 from functools import cache
 
 import numpy as np
@@ -12,7 +11,6 @@ from milp_pricing.backends.answer import Answer, Request
 from milp_pricing.backends.program import Program
 from milp_pricing.core.errors import SolverError
 from milp_pricing.core.numbers import Array
-from milp_pricing.methods.search import Search
 
 # Solvers' tolerances are absolute, about 1e-7. With the optimum scaled to about a million, they
 # tell apart objectives that differ by a relative 1e-12. Bounds get room for ten times that.
@@ -32,41 +30,28 @@ def solver_version(name: str) -> str:
     return external.version(name)
 
 
-def solve_program(
-    search: Search,
-    program: Program,
-    magnitude: float,
-    *,
-    start: tuple[Array, Array] | None = None,
-    on_progress: Callable[[Answer], None] | None = None,
-    gap: float | None = None,
-) -> Answer:
-    """Solve with the solver that the user chose. `magnitude` is the rough size of the optimum.
+def solve(name: str, program: Program, request: Request, magnitude: float) -> Answer:
+    """Solve with the named solver. `magnitude` is the rough size of the optimum.
 
     A solution that comes back has whole integers and meets every row, and a bound has room for
     the solver's tolerances. The caller records both, and then honours `stopped`.
     """
-    name = search.options.solver
-    search.findings.solver, search.findings.versions[name] = name, solver_version(name)
-    search.record_size(variables=len(program.cost), constraints=len(program.constraints))
     if _contradicts_itself(program):
         return Answer(bound=-math.inf, finished=True)
     scale = _scale(program.cost, magnitude)
     room = _RESOLUTION.get(name, _OTHERS_RESOLUTION) * _SCALED_OPTIMUM if program.cost.any() else 0
-    gap = search.options.gap if gap is None else gap
+    listener = request.on_progress
 
     def unscaled(answer: Answer) -> Answer:
         x = None if answer.x is None else _checked(answer, program, name)
         duals = None if answer.duals is None else answer.duals * program.row_scale / scale
         return dataclasses.replace(answer, x=x, bound=(answer.bound + room) / scale, duals=duals)
 
-    request = Request(
-        gap=min(gap, 1) / 2 if gap > 1e-8 else 0.0,
-        start=start,
-        guess=scale * float(search.score) if search.policy else 0.0,
-        options=search.options.solver_options,
-        log=search.log,
-        on_progress=(lambda answer: on_progress(unscaled(answer))) if on_progress else None,
+    request = dataclasses.replace(
+        request,
+        gap=min(request.gap, 1) / 2 if request.gap > 1e-8 else 0.0,
+        guess=scale * request.guess,
+        on_progress=(lambda answer: listener(unscaled(answer))) if listener else None,
     )
     scaled = dataclasses.replace(program, cost=scale * program.cost, offset=scale * program.offset)
     if name == "highs":
@@ -74,9 +59,17 @@ def solve_program(
     from milp_pricing.backends import external
 
     answer = external.solve(name, scaled, request)
-    if name == "cbc" and search.sense and answer.finished and answer.x is not None:
+    if name == "cbc" and request.all_digits and answer.finished and answer.x is not None:
         answer = dataclasses.replace(answer, x=_with_all_digits(scaled, answer.x))
     return unscaled(answer)
+
+
+def solve_program(*arguments, **keywords):  # until sized_calendar has moved
+    import importlib
+
+    return importlib.import_module("milp_pricing.methods.programs").solve_program(
+        *arguments, **keywords
+    )
 
 
 def _with_all_digits(program: Program, x: Array) -> Array:

@@ -20,6 +20,7 @@ from pyomo.common.errors import ApplicationError
 from pyomo.common.log import LoggingIntercept
 from pyomo.contrib.solver.common.factory import SolverFactory
 from pyomo.contrib.solver.common.results import SolutionStatus, TerminationCondition
+from pyomo.core.expr import LinearExpression
 
 from milp_pricing.backends import scip
 from milp_pricing.backends.answer import Answer, Request
@@ -27,7 +28,6 @@ from milp_pricing.backends.program import Program
 from milp_pricing.core.budget import INTERRUPT, TIME_LIMIT, checkpoint, seconds_left
 from milp_pricing.core.errors import SolverError, UnsupportedError, unknown
 from milp_pricing.core.numbers import Array
-from milp_pricing.formulations.common import Model, paced, total
 
 _INTERFACES = {"scip": "scip_direct", "gurobi": "gurobi_persistent"}
 _SOURCES = {
@@ -119,11 +119,12 @@ def _solve_shifted(name: str, program: Program, request: Request, shift: float) 
     return dataclasses.replace(answer, bound=answer.bound + shift)
 
 
-def _flat_model(program: Program, shift: float) -> Model:
+def _flat_model(program: Program, shift: float) -> Any:
     model = pyo.ConcreteModel()
     model.x = pyo.Var(range(len(program.cost)))
     x = list(model.x.values())
-    for column, variable in enumerate(paced(x)):
+    for column, variable in enumerate(x):
+        checkpoint()
         variable.bounds = float(program.lower[column]), float(program.upper[column])
         if program.integer[column]:
             variable.domain = pyo.Integers
@@ -136,26 +137,31 @@ def _flat_model(program: Program, shift: float) -> Model:
     for row, (least, most) in enumerate(limits):
         entries = range(starts[row], starts[row + 1])
         if entries and (least, most) != (-math.inf, math.inf):
-            model.row[row] = (least, total(data[i] * x[columns[i]] for i in entries), most)
+            model.row[row] = (least, _sum(data[i] * x[columns[i]] for i in entries), most)
     terms = (-cost * x[column] for column, cost in enumerate(program.cost.tolist()) if cost)
-    model.objective = pyo.Objective(expr=total(terms) + (shift - program.offset))
+    model.objective = pyo.Objective(expr=_sum(terms) + (shift - program.offset))
     return model
 
 
-def _solution(model: Model, program: Program) -> Array:
+def _sum(terms: Iterator[Any]) -> Any:
+    checkpoint()
+    return LinearExpression(list(terms))
+
+
+def _solution(model: Any, program: Program) -> Array:
     """A variable that no row mentions stays None, and takes its bound nearest to 0."""
     x = np.array([variable.value for variable in model.x.values()], dtype=float)
     return np.where(np.isnan(x), np.clip(0, program.lower, program.upper), x)
 
 
-def _duals(model: Model, program: Program, reported: Any) -> Array:
+def _duals(model: Any, program: Program, reported: Any) -> Array:
     duals = np.zeros(len(program.row_lower))
     for row, constraint in model.row.items():
         duals[row] = -reported.get(constraint, 0)
     return duals
 
 
-def _run_modern(name: str, solver: Any, model: Model, program: Program, request: Request) -> Answer:
+def _run_modern(name: str, solver: Any, model: Any, program: Program, request: Request) -> Answer:
     """A solver of `pyomo.contrib.solver`, where all take the same keywords."""
     keywords = {"rel_gap": request.gap, "abs_gap": 1e-6} if "rel_gap" in solver.config else {}
     if program.integer.any() and not keywords:
@@ -202,7 +208,7 @@ def _is_bounded(program: Program) -> bool:
     return all(program.variables[i].parent_component().name == "flow" for i in free)
 
 
-def _run_legacy(name: str, solver: Any, model: Model, program: Program, request: Request) -> Answer:
+def _run_legacy(name: str, solver: Any, model: Any, program: Program, request: Request) -> Answer:
     """A solver of Pyomo's older interface, where each has its own options and habits."""
     integer, options = program.integer.any(), dict(request.options)
     if name in _GAP_OPTIONS:

@@ -7,7 +7,21 @@ from typing import Any
 import pyomo.environ as pyo
 from pyomo.core.expr import RelationalExpression
 
+from milp_pricing.core.components import is_inside, name_in
 from milp_pricing.core.errors import InputError
+
+FLOW_COMPONENTS = frozenset(
+    {
+        "flow",
+        "arcs",
+        "arc_prices",
+        "phase_arcs",
+        "phase_nodes",
+        "balance",
+        "follows_choice",
+        "simple",
+    }
+)
 
 
 @dataclass
@@ -15,7 +29,7 @@ class Origin:
     """A model carries this as `model.origin`, and `clone` copies it along.
 
     Attributes:
-        formulation: "lp", "cycle" or "calendar".
+        formulation: "lp", "cycle", or the name of a model with `phases` and `choose`.
         value: The expression that `model.value` was given.
         components: For each component that is not the user's, the rows that it was built with.
         rules: For each of the problem's rules, the names of the components that it added.
@@ -26,23 +40,43 @@ class Origin:
     components: dict[str, list[Any]] = field(default_factory=dict)
     rules: list[list[str]] = field(default_factory=list)
 
+    @property
+    def has_phases(self) -> bool:
+        """Whether `choose` holds the policy, rather than `flow`."""
+        return self.formulation not in ("lp", "cycle")
+
+
+def components(model: Any) -> dict[str, Any]:
+    """Every component of a model by name, with those inside its blocks."""
+    return {name_in(part, model): part for part in model.component_objects()}
+
 
 def claim(model: Any, name: str) -> None:
-    """Record a component as the package's own."""
-    model.origin.components[name] = _active_rows(model.component(name))
+    """Record a component as the package's own, with all that it holds if it is a block."""
+    whole = model.component(name)
+    blocks = whole.values() if whole.ctype is pyo.Block else ()
+    for part in (whole, *(part for block in blocks for part in block.component_objects())):
+        model.origin.components[name_in(part, model)] = _active_entries(part)
+        _forget_initialisers(part)
 
 
 def altered(model: Any) -> list[str]:
     """The package's components that were deleted, or had a row changed, added or switched off."""
+    present = components(model)
 
     def intact(name: str, built: list[Any]) -> bool:
-        if (component := model.component(name)) is None:
+        if name not in present:
             return False
-        rows = _active_rows(component)
-        return len(rows) == len(built) and all(map(operator.is_, rows, built))
+        entries = _active_entries(present[name])
+        return len(entries) == len(built) and all(map(operator.is_, entries, built))
 
     claimed = model.origin.components.items()
     return [name for name, built in claimed if name != "objective" and not intact(name, built)]
+
+
+def wants_flows(error: AttributeError) -> bool:
+    """Whether a user's function failed for want of a component that only a model with flows has."""
+    return error.name in FLOW_COMPONENTS and getattr(error.obj, "ctype", None) is pyo.Block
 
 
 def has_own_objective(model: Any) -> bool:
@@ -69,13 +103,21 @@ def holds_loose_constraint(thing: Any, model: Any) -> bool:
         entries = thing.values() if isinstance(thing, dict) else thing
         return any(holds_loose_constraint(entry, model) for entry in entries)
     if getattr(thing, "ctype", None) in (pyo.Constraint, pyo.Objective, pyo.Block):
-        return thing.model() is not model
+        return not is_inside(thing, model.model())
     return isinstance(thing, RelationalExpression)
 
 
-def _active_rows(component: Any) -> list[Any]:
+def _active_entries(component: Any) -> list[Any]:
     if component.ctype is pyo.Block:
-        return [row.expr for row in component.component_data_objects(pyo.Constraint, active=True)]
+        return [block for block in component.values() if block.active]
     if component.ctype is pyo.Constraint:
         return [row.expr for row in component.values() if row.active]
     return []
+
+
+def _forget_initialisers(component: Any) -> None:
+    """Pyomo keeps the closure or generator that filled a component, and pickle takes neither."""
+    if component.ctype in (pyo.Constraint, pyo.Expression, pyo.Block, pyo.Param):
+        component._rule = None
+    elif component.ctype is pyo.Set and hasattr(component, "_init_values"):
+        component._init_values = None

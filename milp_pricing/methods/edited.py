@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from milp_pricing.backends.answer import Answer
-from milp_pricing.backends.dispatch import solve_program
-from milp_pricing.backends.program import Program, top_name
+from milp_pricing.backends.program import Program
 from milp_pricing.core.budget import Stopped
+from milp_pricing.core.components import lineage
 from milp_pricing.core.errors import InputError, UnsupportedError, shown
 from milp_pricing.core.numbers import Array
 from milp_pricing.customers.evaluate import Evaluator
@@ -26,6 +26,7 @@ from milp_pricing.methods.milp.integer import (
     solve_integer_model,
     solve_scaled,
 )
+from milp_pricing.methods.programs import solve_program
 from milp_pricing.methods.search import Search
 from milp_pricing.problem.options import Options
 from milp_pricing.problem.policy import Policy
@@ -172,12 +173,14 @@ def _explain(search: Search, model: Model, program: Program) -> None:
     ]
     taken = set(origin.components).union(*origin.rules) - {"simple"}
     loose = dict.fromkeys(
-        name for row in program.constraints if (name := top_name(row)) not in taken
+        name for row in program.constraints if (name := [*lineage(row, model)][-1]) not in taken
     )
     groups += [(name, [name]) for name in loose]
     rows = [program.rows_of(names) for _, names in groups]
     # Fixings and bounds that the user put on the package's variables count as one constraint.
-    ours = np.array([top_name(x) in ("choose", "flow") for x in program.variables])
+    ours = np.array(
+        [x.parent_component().local_name in ("choose", "flow") for x in program.variables]
+    )
     most = np.inf if origin.formulation == "lp" else max(getattr(model, "sizes", [1]))
     freed = dataclasses.replace(
         program,

@@ -26,11 +26,10 @@ def obstacle(problem: Problem, options: Options) -> str | None:
 
 
 def run(search: Search) -> None:
-    from milp_pricing.backends.dispatch import solve_program
-    from milp_pricing.backends.program import compile_model
     from milp_pricing.formulations.circulation import circulation_lp, discounted_lp
     from milp_pricing.formulations.common import BYTES_PER_VARIABLE
     from milp_pricing.formulations.reading import read_mixture
+    from milp_pricing.methods.programs import compile_model, solve_program
 
     problem = search.problem
     reserve_arcs(problem, BYTES_PER_VARIABLE, "the LP")

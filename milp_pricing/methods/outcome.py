@@ -44,7 +44,7 @@ def result_of(
         solver=findings.solver,
         seconds=seconds,
         objective=search.sense * float(search.score) if search.sense and search.policy else None,
-        variables=findings.variables,
+        variables=search.variables,
         bound_for="objective" if search.sense else "value",
         stopped=stopped,
         fixed_price=fixed[0] if fixed else None,

@@ -67,7 +67,7 @@ def _run_cut(search: Search, run: Run, truncated: Problem) -> None:
 
     def report(inner: Search) -> None:
         if inner.policy:
-            search.offer(inner.policy, vouched=True)
+            search.offer(inner.policy, vouched=True, variables=inner.variables)
         search.tighten(float(inner.bound) + tail)
 
     options = dataclasses.replace(search.options, gap=search.options.gap / 2)

@@ -3,7 +3,7 @@
 import dataclasses
 import math
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from fractions import Fraction
 from functools import cached_property
@@ -27,7 +27,6 @@ class Findings:
     solver: str | None = None
     versions: dict[str, str] = dataclasses.field(default_factory=dict)
     notes: list[str] = dataclasses.field(default_factory=list)
-    variables: dict[str, float] = dataclasses.field(default_factory=dict)
     conflict: tuple[str, ...] = ()
     mixture: tuple[WeightedCycle, ...] = ()
     shadow_prices: dict[str, float] = dataclasses.field(default_factory=dict)
@@ -43,6 +42,7 @@ class Search:
 
     Attributes:
         score: The best policy's value, or with the user's own objective, `sense` times that.
+        variables: The values of the user's own variables that go with the best policy.
         bound: No policy scores more. −inf proves the problem infeasible.
         sense: None if the objective is the value; else 1 to maximise it, or −1 to minimise it.
         keeps_phases: Whether a policy must stay as offered, because the user's own constraints
@@ -64,6 +64,7 @@ class Search:
         self.findings = findings or Findings()
         self.policy: Policy | None = None
         self.score: Number = -math.inf
+        self.variables: dict[str, float] = {}
         self.bound: Number = math.inf
         self.sense: int | None = None
         self.certificate: Certificate | None = None
@@ -113,22 +114,31 @@ class Search:
         # What such a policy loses on costs is at most the ceiling less its value.
         return self._relative_rounding * (2 * max(self.ceiling, 0) + abs(value))
 
-    def offer(self, policy: Policy, *, vouched: bool = False, score: float | None = None) -> bool:
+    def offer(
+        self,
+        policy: Policy,
+        *,
+        vouched: bool = False,
+        score: float | None = None,
+        variables: Mapping[str, float] | None = None,
+    ) -> bool:
         """Keep a policy if it is the best so far, and say whether it meets the constraints.
 
         Rules given as functions can only be tested on a Pyomo model. A caller who has done so
-        passes `vouched`, and the `score` too if the model has an objective of its own.
+        passes `vouched` and the user's own `variables`, and the `score` too if the model has an
+        objective of its own.
         """
         if has_functions(self.problem) and not vouched:
             return False
         policy = self._in_standard_form(policy)
         if policy == self.policy and score is None:
+            self.variables = self.variables or dict(variables or {})
             return True
         if self.evaluator.violations(policy):
             return False
         value = self.evaluator.value(policy) if score is None else score
         if value > self.score:
-            self.policy, self.score = policy, value
+            self.policy, self.score, self.variables = policy, value, dict(variables or {})
             self._changed()
         return value > -math.inf
 

@@ -7,13 +7,12 @@ from typing import TypeAlias
 import numpy as np
 
 from milp_pricing.backends.answer import Answer
-from milp_pricing.backends.dispatch import solve_program
-from milp_pricing.backends.program import Program, compile_model
+from milp_pricing.backends.program import Program
 from milp_pricing.core.budget import Stopped
 from milp_pricing.core.numbers import Array
 from milp_pricing.formulations.common import Model
-from milp_pricing.formulations.provenance import has_own_objective
 from milp_pricing.formulations.reading import read_mixture, setting, subtours
+from milp_pricing.methods.programs import compiled, solve_scaled
 from milp_pricing.methods.search import Search
 from milp_pricing.problem.policy import Policy
 
@@ -21,15 +20,6 @@ from milp_pricing.problem.policy import Policy
 Report: TypeAlias = Callable[[float], None]
 
 _MOST_CUTS = 200
-
-
-def compiled(search: Search, model: Model) -> Program:
-    """Compile a model, and tell the search if it has an objective of the user's own."""
-    with search.building():
-        program = compile_model(model)
-    if has_own_objective(model):
-        search.sense = program.sense
-    return program
 
 
 def solve_integer_model(
@@ -77,54 +67,17 @@ def solve_integer_model(
         program = program.with_cut(chosen[answer.x[chosen] == 1], len(model.phases) - 1)
 
 
-def solve_scaled(
-    search: Search,
-    program: Program,
-    start: tuple[Array, Array] | None = None,
-    on_progress: Callable[[Answer], None] | None = None,
-    gap: float | None = None,
-) -> Answer:
-    """Solve at the scale of the optimum, which may have to be found first."""
-
-    def attempt(magnitude: float) -> Answer:
-        return solve_program(
-            search, program, magnitude, start=start, on_progress=on_progress, gap=gap
-        )
-
-    if search.sense is None and search.policy:
-        return attempt(search.magnitude)
-    # Constraints can force a loss far above the ceiling.
-    least = 0 if search.sense else search.magnitude
-    magnitude = max(least, float(np.abs(program.cost).max(initial=0)))
-    answer = attempt(magnitude)
-    if answer.x is None or not answer.finished:
-        return answer
-    terms = max(least, float(np.abs(program.cost) @ np.abs(answer.x)))
-    if terms == 0:
-        # No relative gap can be met at 0, so the smallest coefficient sets the scale of a tie.
-        terms = float(np.abs(program.cost[program.cost != 0]).min(initial=magnitude))
-    if not magnitude / 4 <= terms <= magnitude * 2**10:
-        answer = attempt(terms)
-    if search.sense and answer.x is not None and answer.finished:
-        score = program.score(answer.x)
-        if abs(score) <= 1e-12 * terms and answer.bound <= 1e-9 * terms:
-            return Answer(x=answer.x, bound=score, finished=True, duals=answer.duals)
-    return answer
-
-
 def offer_solution(
     search: Search, model: Model, program: Program, x: Array, policy: Policy | None = None
 ) -> bool:
     """Offer the policy in a solution that meets the rows. Says whether it is now the best."""
     policy = policy or read_mixture(model, program.values(x))[0][1]
     score = program.score(x) if search.sense else None
+    own = compress(program.unscaled(x), program.own)
+    variables = {program.name(variable): value for variable, value in own}
     before = search.score
-    if not search.offer(policy, vouched=True, score=score) or search.score == before:
-        return False
-    search.findings.variables = {
-        variable.name: value for variable, value in compress(program.unscaled(x), program.own)
-    }
-    return True
+    search.offer(policy, vouched=True, score=score, variables=variables)
+    return search.score > before
 
 
 def warm_start(search: Search, model: Model, program: Program) -> tuple[Array, Array] | None:

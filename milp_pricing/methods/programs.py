@@ -1,0 +1,128 @@
+"""Handing the package's Pyomo models to a back end, on behalf of a search."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from pyomo.core.expr import ProductExpression
+
+from milp_pricing.backends import dispatch
+from milp_pricing.backends.answer import Answer, Request
+from milp_pricing.backends.compiling import Unsolvable, to_program
+from milp_pricing.backends.program import Program
+from milp_pricing.core.components import name_in
+from milp_pricing.core.errors import UnsupportedError
+from milp_pricing.core.numbers import Array
+from milp_pricing.formulations.common import Model
+from milp_pricing.formulations.provenance import has_own_objective, refuse_loose_constraints
+from milp_pricing.methods.search import Search
+
+_BY_HAND = "Solve the model with pyo.SolverFactory, and then call read_policy(model)"
+_LINEAR_MONEY = (
+    "For price[t] * sales[t] write revenue[t]. For any other amount of money, weigh units[t, k], "
+    "the units sold during phase t at level k"
+)
+
+
+def compile_model(model: Model) -> Program:
+    """Vet a built model and turn it into matrices. The model is left as it is."""
+    refuse_loose_constraints(model)
+
+    def is_own(component: Any) -> bool:
+        return name_in(component, model) not in model.origin.components
+
+    def may_be_faint(component: Any) -> bool:
+        # The few units sold after a long wait may be tiny, and do no harm.
+        return not (is_own(component) or component is model.component("choose"))
+
+    try:
+        return to_program(model, is_own, may_be_faint)
+    except Unsolvable as error:
+        advice = _LINEAR_MONEY if _prices_the_sales(error.expression) else _BY_HAND
+        raise UnsupportedError(f"{error}. {advice}") from None
+
+
+def _prices_the_sales(expression: Any) -> bool:
+    """Whether an expression multiplies the sales by something made of the prices."""
+
+    def names(node: Any) -> set[str]:
+        if hasattr(node, "parent_component"):
+            return {node.parent_component().local_name}
+        return set().union(*map(names, getattr(node, "args", ())))
+
+    factors = getattr(expression, "args", ())
+    if isinstance(expression, ProductExpression):
+        left, right = map(names, factors)
+        for sold, priced in ((left, right), (right, left)):
+            if "sales" in sold and priced & {"price", "choose"}:
+                return True
+    return any(map(_prices_the_sales, factors))
+
+
+def compiled(search: Search, model: Model) -> Program:
+    """Compile a model, and tell the search if it has an objective of the user's own."""
+    with search.building():
+        program = compile_model(model)
+    if has_own_objective(model):
+        search.sense = program.sense
+    return program
+
+
+def solve_program(
+    search: Search,
+    program: Program,
+    magnitude: float,
+    *,
+    start: tuple[Array, Array] | None = None,
+    on_progress: Callable[[Answer], None] | None = None,
+    gap: float | None = None,
+) -> Answer:
+    """Solve with the solver that the user chose. `magnitude` is the rough size of the optimum."""
+    name = search.options.solver
+    search.findings.solver, search.findings.versions[name] = name, dispatch.solver_version(name)
+    search.record_size(variables=len(program.cost), constraints=len(program.constraints))
+    request = Request(
+        gap=search.options.gap if gap is None else gap,
+        start=start,
+        guess=float(search.score) if search.policy else 0.0,
+        all_digits=search.sense is not None,
+        options=search.options.solver_options,
+        log=search.log,
+        on_progress=on_progress,
+    )
+    return dispatch.solve(name, program, request, magnitude)
+
+
+def solve_scaled(
+    search: Search,
+    program: Program,
+    start: tuple[Array, Array] | None = None,
+    on_progress: Callable[[Answer], None] | None = None,
+    gap: float | None = None,
+) -> Answer:
+    """Solve at the scale of the optimum, which may have to be found first."""
+
+    def attempt(magnitude: float) -> Answer:
+        return solve_program(
+            search, program, magnitude, start=start, on_progress=on_progress, gap=gap
+        )
+
+    if search.sense is None and search.policy:
+        return attempt(search.magnitude)
+    # Constraints can force a loss far above the ceiling.
+    least = 0 if search.sense else search.magnitude
+    magnitude = max(least, float(np.abs(program.cost).max(initial=0)))
+    answer = attempt(magnitude)
+    if answer.x is None or not answer.finished:
+        return answer
+    terms = max(least, float(np.abs(program.cost) @ np.abs(answer.x)))
+    if terms == 0:
+        # No relative gap can be met at 0, so the smallest coefficient sets the scale of a tie.
+        terms = float(np.abs(program.cost[program.cost != 0]).min(initial=magnitude))
+    if not magnitude / 4 <= terms <= magnitude * 2**10:
+        answer = attempt(terms)
+    if search.sense and answer.x is not None and answer.finished:
+        score = program.score(answer.x)
+        if abs(score) <= 1e-12 * terms and answer.bound <= 1e-9 * terms:
+            return Answer(x=answer.x, bound=score, finished=True, duals=answer.duals)
+    return answer
