@@ -11,18 +11,18 @@ from collections import Counter
 from collections.abc import Callable, Mapping
 from decimal import Decimal
 from fractions import Fraction
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 from milp_pricing.core import limits
 from milp_pricing.core.errors import InputError, UnsupportedError, located, shown, unknown
-from milp_pricing.core.numbers import Number, Vector, items, whole
+from milp_pricing.core.numbers import Number, Vector, flag, items, whole
+from milp_pricing.problem.dates import date, period_name
 from milp_pricing.problem.document import (
     FORMAT,
     can_be_saved,
     check_format,
-    laid_out,
     parse_json,
     problem_from_dict,
     problem_to_dict,
@@ -30,12 +30,23 @@ from milp_pricing.problem.document import (
 from milp_pricing.problem.options import Options
 from milp_pricing.problem.problem import Problem, levels_of
 from milp_pricing.problem.rules import describe
+from milp_pricing.problem.scenarios import Scenarios
 from milp_pricing.results.evaluation import Evaluation
-from milp_pricing.results.result import Certificate, Effort, Progress, Result, Status, WeightedCycle
+from milp_pricing.results.record import Certificate, Effort, Progress, Record, Status, WeightedCycle
 
 MAX_POTENTIALS = 2**17  # a larger certificate would swamp the file
 
 Reader = Callable[[Any, str], Any]  # checks a JSON value, given its key for messages
+Kind = TypeVar("Kind", bound=Record)
+
+# Before `edited` and `rank` were fields, a saved result told them only by these notes. The second
+# does not say which rank, so 2 stands for any but the first.
+_FIELDS_BY_OLD_NOTE = {
+    "This was solved from a Pyomo model, whose edits the recorded problem does not hold.": {
+        "edited": True
+    },
+    "The status and the bound are about the policies not ranked before this one.": {"rank": 2},
+}
 
 
 class UnsavedRule:
@@ -57,14 +68,14 @@ class UnsavedRule:
         return hash(self.__name__)
 
 
-def result_to_dict(result: Result) -> dict[str, Any]:
+def result_to_dict(result: Record) -> dict[str, Any]:
     """Every field of the result, as plain lists and dictionaries."""
     problem, document = result.problem, dict[str, Any](format=FORMAT)
     for field in dataclasses.fields(result):
         key, value = field.name, getattr(result, field.name)
         if key in ("value", "bound") and isinstance(value, Fraction):
             document |= {key: _plain(float(value)), f"exact_{key}": _plain(value)}
-        elif key in ("prefix", "cycle"):
+        elif key in ("prefix", "cycle", "plan", "start"):
             document[key] = _plain_prices(problem, value)
         elif key == "fixed_price" and value is not None:
             document[key] = _plain_prices(problem, (value,))[0]
@@ -83,12 +94,7 @@ def result_to_dict(result: Result) -> dict[str, Any]:
     return document
 
 
-def result_to_json(result: Result) -> str:
-    """The JSON text of `result_to_dict`."""
-    return laid_out(result_to_dict(result))
-
-
-def result_from_json(text: str) -> Result:
+def result_from_json(text: str, kind: type[Kind]) -> Kind:
     """Read a result. Unknown keys are ignored, so that programs can add their own."""
     if not isinstance(text, str):
         raise InputError(f"the JSON is {shown(text)}, but must be text")
@@ -101,13 +107,24 @@ def result_from_json(text: str) -> Result:
     exact = {
         key: document[f"exact_{key}"] for key in ("value", "bound") if document.get(f"exact_{key}")
     }
-    result: Result = _result_reader(problem)(document | exact, "")
-    if result.cycle != tuple(problem.prices[level - 1] for level in result.levels):
-        raise InputError("levels and cycle are different policies")
+    result: Kind = _result_reader(problem, kind)(_migrated(document) | exact, "")
+    _check_policy(result, problem, "")
+    if result.calendar != tuple(problem.prices[level - 1] for level in result.levels):
+        raise InputError(
+            f"levels and {'plan' if problem.horizon else 'cycle'} are different policies"
+        )
     if result.evaluation:
+        _check_policy(result.evaluation, problem, "evaluation.")
         _check_lap(result.evaluation)
     added = tuple(note for note in notes if note not in result.notes)
     return dataclasses.replace(result, notes=result.notes + added)
+
+
+def _migrated(document: dict[str, Any]) -> dict[str, Any]:
+    """The document, with the fields that an earlier version left to its notes."""
+    for note in _each(_text)(document.get("notes") or [], "notes"):
+        document = _FIELDS_BY_OLD_NOTE.get(note, {}) | document
+    return document
 
 
 def _plain(value: Any) -> Any:
@@ -153,11 +170,30 @@ def _problem(document: Mapping[str, Any]) -> tuple[Problem, list[str]]:
     return dataclasses.replace(problem, rules=rules), notes
 
 
+def _check_policy(item: Record | Evaluation, problem: Problem, place: str) -> None:
+    if problem.horizon and (item.cycle or item.prefix):
+        raise InputError(f"{place}cycle and prefix must be empty, since the problem has a horizon")
+    if item.plan and len(item.plan) != problem.horizon:
+        horizon = f"the horizon is {problem.horizon}" if problem.horizon else "there is no horizon"
+        raise InputError(f"{place}plan has {len(item.plan)} prices, but {horizon}")
+    count = len(problem.market.markets) if isinstance(problem.market, Scenarios) else 0
+    if len(item.scenario_values) not in (0, count):
+        raise InputError(
+            f"{place}scenario_values has {len(item.scenario_values)} entries, for {count} scenarios"
+        )
+
+
 def _check_lap(lap: Evaluation) -> None:
-    periods = len(lap.cycle) * lap.pace
+    if not lap.calendar:
+        raise InputError("evaluation.cycle is missing")
+    if (lap.start_date is None) != (lap.period is None):
+        raise InputError("evaluation.start_date and evaluation.period go together")
+    periods = len(lap.calendar) * lap.pace
     series = {"revenue": lap.revenue, "profit": lap.profit}
     if lap.segments or lap.sales:
         series["sales"] = lap.sales
+    if lap.stock_left:
+        series["stock_left"] = lap.stock_left
     series |= {f"sales_by_segment[{i}]": row for i, row in enumerate(lap.sales_by_segment)}
     for key, values in series.items():
         if len(values) != periods:
@@ -166,7 +202,7 @@ def _check_lap(lap: Evaluation) -> None:
         raise InputError("evaluation.sales_by_segment must have a row for each segment")
 
 
-def _result_reader(problem: Problem) -> Reader:
+def _result_reader(problem: Problem, kind: type[Record]) -> Reader:
     def prices(values: Any, key: str) -> Vector:
         return tuple(problem.prices[level] for level in levels_of(problem.prices, values, key))
 
@@ -182,11 +218,23 @@ def _result_reader(problem: Problem) -> Reader:
         segments=texts,
         sales_by_segment=_each(numbers),
         violations=texts,
+        plan=prices,
+        scenario_values=numbers,
+        stock_left=numbers,
+        history=numbers,
+        start_date=date,
+        period=lambda period, _: period_name(period),
     )
     settings = dict.fromkeys((field.name for field in dataclasses.fields(Options)), _anything)
     return _record(
-        Result,
+        kind,
         status=_status,
+        plan=prices,
+        start=prices,
+        start_violations=texts,
+        scenario_values=numbers,
+        edited=flag,
+        rank=lambda rank, key: whole(rank, key, 1),
         prefix=prices,
         cycle=prices,
         levels=_each(lambda level, key: whole(level, key, 1, len(problem.prices))),

@@ -1,5 +1,6 @@
 """What one policy sells and earns."""
 
+import datetime
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
@@ -11,21 +12,34 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, kw_only=True)
 class Evaluation:
-    """A policy's value, and one lap of its cycle once the market has settled into it.
+    """A policy's value, and its sales: in a plan, or in one lap of a cycle that has settled.
 
     Attributes:
-        value: The long-run average profit per period, or the discounted total.
+        value: The long-run average profit per period, a plan's total, or a discounted total.
         prefix, cycle: The prices, one for each phase.
-        sales: The units sold in each period of the lap. Empty for a reward table.
+        plan: With a `horizon`, the prices of its phases. `cycle` is then empty.
+        sales: The units sold in each period of the plan or the lap. With `Scenarios`, this and
+            the other series are means by the scenarios' weights. Empty for a reward table.
         revenue: The takings in each period, before costs. For a reward table, its reward.
         profit: The same after unit and change costs.
         segments: The name of each segment.
         sales_by_segment: For each segment, its `sales`.
         violations: The size, simplicity and built-in rules that the policy breaks.
+        scenario_values: With `Scenarios`, the value in each.
+        stock_left: With a `stock`, the units left at the end of each period.
+        history: The prices of the phases before a plan, oldest first.
+        start_date, period: The problem's own, which date the periods.
+
+    Example:
+        >>> import milp_pricing as mp
+        >>> lap = mp.evaluate(mp.load("models/shop.toml"), [40, 20])
+        >>> list(lap.to_frame().columns)
+        ['period', 'phase', 'price', 'units', 'revenue', 'profit']
     """
 
     value: Number
-    cycle: Vector
+    cycle: Vector = ()
+    plan: Vector = ()
     prefix: Vector = ()
     pace: int = 1
     sales: Vector = field(default=(), repr=False)
@@ -34,11 +48,21 @@ class Evaluation:
     segments: tuple[str, ...] = field(default=(), repr=False)
     sales_by_segment: tuple[Vector, ...] = field(default=(), repr=False)
     violations: tuple[str, ...] = ()
+    scenario_values: Vector = field(default=(), repr=False)
+    stock_left: Vector = field(default=(), repr=False)
+    history: Vector = field(default=(), repr=False)
+    start_date: datetime.date | None = field(default=None, repr=False)
+    period: str | None = field(default=None, repr=False)
+
+    @property
+    def calendar(self) -> Vector:
+        """The plan, or else the cycle."""
+        return self.plan or self.cycle
 
     @property
     def prices(self) -> Vector:
-        """The price in each period of the lap."""
-        return tuple(price for price in self.cycle for _ in range(self.pace))
+        """The price in each period of the plan or the lap."""
+        return tuple(price for price in self.calendar for _ in range(self.pace))
 
     @property
     def revenue_by_segment(self) -> tuple[Vector, ...]:

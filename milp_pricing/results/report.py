@@ -10,7 +10,7 @@ from fractions import Fraction
 from milp_pricing.core.errors import printable
 from milp_pricing.core.numbers import Number, Vector
 from milp_pricing.results.evaluation import Evaluation
-from milp_pricing.results.result import EDITED_NOTE, Result, Status
+from milp_pricing.results.record import Record, Status
 
 Entry = tuple[str, list[str]]  # a heading and its lines
 
@@ -22,12 +22,12 @@ _MOST_PERIODS = 400
 _STOPS = {"interrupt": "an interrupt (Ctrl-C)"}
 
 
-def result_text(result: Result) -> str:
+def result_text(result: Record) -> str:
     """The policy, what it earns, and what is proved about it."""
     return _text(_result_entries(result))
 
 
-def result_html(result: Result) -> str:
+def result_html(result: Record) -> str:
     """The same as a small table."""
     cell = 'style="text-align:left;vertical-align:top"'
     rows = (
@@ -73,7 +73,7 @@ def cycle_text(prices: Vector) -> str:
     return f"({listed}, ... and {rest:,} more)" if rest > 0 else f"({listed})"
 
 
-def _result_entries(result: Result) -> list[Entry]:
+def _result_entries(result: Record) -> list[Entry]:
     discounted = result.problem.discount_rate is not None
     entries: list[Entry] = []
     if result.cycle and result.value is not None:
@@ -147,7 +147,7 @@ def _value(value: Number, discounted: bool) -> list[str]:
     return lines
 
 
-def _gain(result: Result) -> list[str]:
+def _gain(result: Record) -> list[str]:
     if result.value is None or result.fixed_value is None:
         return []
     base, problem = result.fixed_value, result.problem
@@ -157,12 +157,12 @@ def _gain(result: Result) -> list[str]:
         return [f"none over {fixed}"]
     share = f" ({100 * gain / base:+.{3 if abs(gain) < base else 7}g}%)" if base > 0 else ""
     lines = [f"{'+' if gain > 0 else ''}{figure(gain)}{share} over {fixed}"]
-    if gain < 0 and (problem.rules or problem.simple or EDITED_NOTE in result.notes):
+    if gain < 0 and (problem.rules or problem.simple or result.edited):
         lines.append("that fixed price ignores the constraints")
     return lines
 
 
-def _status(result: Result) -> list[str]:
+def _status(result: Record) -> list[str]:
     subject = " for the model's own objective" if result.bound_for == "objective" else ""
     meaning = {
         Status.OPTIMAL: subject,
@@ -176,7 +176,7 @@ def _status(result: Result) -> list[str]:
     return lines
 
 
-def _bound(result: Result, discounted: bool) -> list[str]:
+def _bound(result: Record, discounted: bool) -> list[str]:
     if result.bound is None:
         return ["none proved"] if result.status == Status.FEASIBLE else []
     if result.bound_for == "objective":
@@ -189,14 +189,14 @@ def _bound(result: Result, discounted: bool) -> list[str]:
     return [f"{bound}, gap {result.gap:.3g} ({tolerance})"]
 
 
-def _conflict(result: Result) -> list[str]:
+def _conflict(result: Record) -> list[str]:
     if not result.conflict:
         return []
     opening = "these cannot all hold:" if len(result.conflict) > 1 else "this cannot hold:"
     return [opening, *_capped(result.conflict)]
 
 
-def _mixture(result: Result) -> list[str]:
+def _mixture(result: Record) -> list[str]:
     if not result.mixture:
         return []
     parts = [
@@ -207,7 +207,7 @@ def _mixture(result: Result) -> list[str]:
     return ["the LP's optimum mixes these cycles, and is a bound, not a policy:", *_capped(parts)]
 
 
-def _variables(result: Result) -> list[str]:
+def _variables(result: Record) -> list[str]:
     lines = [f"{name} = {figure(value)}" for name, value in result.variables.items() if value]
     zeros = len(result.variables) - len(lines)
     return _capped(lines) + ([f"{zeros:,} at 0"] if zeros else [])

@@ -1,6 +1,7 @@
 """Results as JSON, and the format-1 files that must always load."""
 
 import dataclasses
+import datetime
 import json
 import math
 from fractions import Fraction
@@ -58,6 +59,59 @@ def test_the_fields_that_few_solves_fill():
         history=(mp.Progress(0.1, None, math.inf, None),),
     )
     assert reloaded(result) == result
+
+
+def test_the_fields_of_plans_and_scenarios():
+    market = mp.Scenarios([SHOP.problem.market] * 2, tail=0.5)
+    dates = {"start_date": datetime.date(2027, 3, 1), "period": "week"}
+    problem = mp.Problem(market, horizon=2, history=[44.5], stock=9, **dates)
+    shared = {"plan": (50, 20), "scenario_values": (Fraction(1, 3), 2.5)}
+    lap = mp.Evaluation(
+        value=1,
+        revenue=(1, 2),
+        profit=(1, 2),
+        stock_left=(4, 0),
+        history=(44.5,),
+        **dates,
+        **shared,
+    )
+    result = dataclasses.replace(
+        SHOP,
+        problem=problem,
+        cycle=(),
+        levels=(4, 1),
+        evaluation=lap,
+        start=(50, 50),
+        start_value=Fraction(2, 3),
+        start_violations=("markdown",),
+        edited=True,
+        rank=3,
+        **shared,
+    )
+    assert reloaded(result) == result
+    for changes, message in [
+        ({"plan": [50]}, "plan has 1 prices, but the horizon is 2"),
+        ({"cycle": [50, 20]}, "cycle and prefix must be empty"),
+        ({"scenario_values": [1]}, "1 entries, for 2 scenarios"),
+        ({"rank": 0}, "rank is 0"),
+    ]:
+        with pytest.raises(mp.InputError, match=message):
+            mp.Result.from_json(json.dumps(result.to_dict() | changes))
+
+
+def test_notes_of_the_first_release_become_fields():
+    old = json.loads((FORMAT_1 / "result-lp.json").read_text())
+    edited = "This was solved from a Pyomo model, whose edits the recorded problem does not hold."
+    ranked = "The status and the bound are about the policies not ranked before this one."
+
+    def fields(**changes):
+        result = mp.Result.from_json(json.dumps(old | changes))
+        return result.edited, result.rank
+
+    assert fields() == (False, 1)
+    assert fields(notes=[edited]) == (True, 1)
+    assert fields(notes=["Other.", ranked]) == (False, 2)
+    assert fields(notes=[edited, ranked], edited=False, rank=5) == (False, 5)
 
 
 def test_fractions_of_many_thousand_digits():
