@@ -234,6 +234,7 @@ def _result_reader(problem: Problem, kind: type[Record]) -> Reader:
         start_violations=texts,
         scenario_values=numbers,
         edited=flag,
+        sense=_sense,
         rank=lambda rank, key: whole(rank, key, 1),
         prefix=prices,
         cycle=prices,
@@ -303,6 +304,12 @@ def _text(value: Any, key: str) -> str:
 
 def _pace(value: Any, key: str) -> int:
     return whole(value, key, 1, limits.MAX_PACE)
+
+
+def _sense(value: Any, key: str) -> int:
+    if type(value) is not int or abs(value) != 1:
+        raise InputError(f"{key} is {shown(value)}, but must be 1 or -1")
+    return value
 
 
 def _status(value: Any, key: str) -> Status:

@@ -80,6 +80,7 @@ class Record:
     solver: str | None = None
     seconds: float
     objective: float | None = field(default=None, repr=False)
+    sense: int | None = field(default=None, repr=False)
     variables: Mapping[str, float] = field(default_factory=dict, repr=False)
     bound_for: str = field(default="value", repr=False)
     stopped: str | None = field(default=None, repr=False)
@@ -87,6 +88,7 @@ class Record:
     fixed_value: float | None = field(default=None, repr=False)
     start: Vector = field(default=(), repr=False)
     start_value: Number | None = field(default=None, repr=False)
+    start_objective: float | None = field(default=None, repr=False)
     start_violations: tuple[str, ...] = field(default=(), repr=False)
     scenario_values: Vector = field(default=(), repr=False)
     edited: bool = field(default=False, repr=False)

@@ -34,11 +34,13 @@ class Result(Record):
         levels: The cycle or the plan as positions on the price ladder, from 1.
         solver: The LP or MILP solver, if one was used.
         objective: The value of the user's own objective, if the model has one.
+        sense: 1 if that objective is maximised, and -1 if it is minimised.
         variables: The values of the user's own Pyomo variables, by name.
         bound_for: "value", or "objective" if `bound`, `gap` and `status` are about that.
         stopped: "time limit", "memory limit", "interrupt" or "callback", if one ended the work.
         fixed_price, fixed_value: The best single price, ignoring constraints, and its value.
         start, start_value: The calendar that was given as `start`, and what it earns.
+        start_objective: Its value of the user's own objective, if the model has one.
         start_violations: The constraints that it breaks.
         scenario_values: With `Scenarios`, what the policy earns in each.
         edited: Whether a Pyomo model was solved, whose edits `problem` does not hold.
