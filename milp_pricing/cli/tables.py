@@ -1,11 +1,10 @@
 """The tables that `solve` prints below a result."""
 
-from collections.abc import Sequence
 from typing import Any
 
-from milp_pricing.core.errors import printable
 from milp_pricing.results.report import cycle_text, figure
 from milp_pricing.results.result import Result
+from milp_pricing.results.tables import table_text
 
 
 def ranking_text(ranking: list[Result]) -> str:
@@ -13,7 +12,7 @@ def ranking_text(ranking: list[Result]) -> str:
         [str(rank), figure(result.value or 0), result.status, cycle_text(result.cycle)]
         for rank, result in enumerate(ranking, start=1)
     ]
-    return _table_text([["Rank", "Value", "Status", "Cycle"], *rows])
+    return table_text([["Rank", "Value", "Status", "Cycle"], *rows], left=range(5))
 
 
 def costs_text(costs: list[dict[str, Any]]) -> str:
@@ -32,10 +31,6 @@ def costs_text(costs: list[dict[str, Any]]) -> str:
         ]
         for row in costs
     ]
-    return _table_text([["Rule", "Value without", "Regained", "Binds", "Status without"], *rows])
-
-
-def _table_text(rows: Sequence[Sequence[str]]) -> str:
-    cells = [[printable(cell) for cell in row] for row in rows]
-    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in cells)
+    return table_text(
+        [["Rule", "Value without", "Regained", "Binds", "Status without"], *rows], left=range(5)
+    )

@@ -22,7 +22,7 @@ class LiveLine:
             return
         self._width = max(self._width, len(line))
         if not _in_notebook():
-            print(f"\r{line:{self._width}}\r", end="", file=sys.stderr, flush=True)
+            self._overwrite(line)
         elif self._display:
             self._display.update({"text/plain": line}, raw=True)
         else:
@@ -33,6 +33,18 @@ class LiveLine:
     def clear(self) -> None:
         if self._width:
             self.draw("")
+
+    def _overwrite(self, line: str) -> None:
+        """Rich's `Live` would hide the cursor, and take over what the user's own code prints."""
+        from rich.console import Console
+        from rich.segment import Segment, Segments
+        from rich.text import Text
+
+        console, text = Console(stderr=True, force_jupyter=False), Text(line)
+        # A line that reached the terminal's edge would wrap, and leave a copy at each redraw.
+        room = console.width - 1 if _on_terminal() else self._width
+        text.truncate(min(self._width, room), overflow="crop", pad=True)
+        console.print(Segments([Segment(f"\r{text.plain}\r")]), crop=False)
 
 
 class Bar:

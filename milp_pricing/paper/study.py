@@ -10,7 +10,7 @@ from milp_pricing.paper import study_findings as paper_findings
 from milp_pricing.paper import study_tables as paper_tables
 from milp_pricing.paper.study_findings import with_error, written
 from milp_pricing.problem.problem import Problem
-from milp_pricing.studies.tables import paragraph, table
+from milp_pricing.results.tables import paragraph, table_text
 from milp_pricing.witnesses.simulation import simulate
 
 if TYPE_CHECKING:
@@ -125,7 +125,7 @@ def _sections(study: PaperStudy) -> Iterator[str]:
     rows = study.findings.assign(
         finding=lambda f: f["finding"].mask(f["finding"].duplicated(), "")
     ).to_numpy()
-    yield table([["", "", "Paper", "Ours"], *rows], 4)
+    yield table_text([["", "", "Paper", "Ours"], *rows], left=range(4))
     yield paragraph(
         f"The witness: a simulation of {study.customers:,} customers for each cycle, which shares "
         "no arithmetic with the evaluation. z is their difference in standard errors."
@@ -144,7 +144,7 @@ def _table_1(frame: "pd.DataFrame") -> str:
         for name, places in digits.items():
             ours = with_error(row[name], row[f"{name}_error"], places)
             rows[-1] += [f"{row[f'{name}_published']:g}", ours]
-    return table(rows, 0)
+    return table_text(rows)
 
 
 def _table_2(frame: "pd.DataFrame") -> str:
@@ -163,7 +163,7 @@ def _table_2(frame: "pd.DataFrame") -> str:
         ]
         for row in frame.itertuples()
     ]
-    return table([[*headings, "optimum", "R", "Delta"], *rows], 0)
+    return table_text([[*headings, "optimum", "R", "Delta"], *rows])
 
 
 def _witnesses(frame: "pd.DataFrame") -> str:
@@ -174,4 +174,4 @@ def _witnesses(frame: "pd.DataFrame") -> str:
         z = f"{(row.simulated - row.value) / error:+.1f}" if error > 1e-12 else "-"
         simulated = with_error(row.simulated, error, 4)
         rows.append([row.source, written(row.cycle), f"{row.value:.4f}", simulated, z])
-    return table(rows, 2)
+    return table_text(rows, left=range(2))

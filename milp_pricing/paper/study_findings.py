@@ -22,7 +22,7 @@ from milp_pricing.paper.study_tables import (
 )
 from milp_pricing.problem.policy import rotations
 from milp_pricing.problem.problem import Problem
-from milp_pricing.studies.tables import MISSING, formatted
+from milp_pricing.results.tables import MISSING, formatted
 
 if TYPE_CHECKING:
     import pandas as pd

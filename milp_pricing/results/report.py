@@ -11,6 +11,7 @@ from milp_pricing.core.errors import printable
 from milp_pricing.core.numbers import Number, Vector
 from milp_pricing.results.evaluation import Evaluation
 from milp_pricing.results.record import Record, Status
+from milp_pricing.results.tables import table_text
 
 Entry = tuple[str, list[str]]  # a heading and its lines
 
@@ -56,7 +57,7 @@ def evaluation_text(evaluation: Evaluation, discounted: bool) -> str:
             strict=True,
         )
         rows = [[name, _total(units), _total(revenue)] for name, units, revenue in totals]
-        parts.append(_table([["segment", "units", "revenue"], *rows]))
+        parts.append(table_text([["segment", "units", "revenue"], *rows]))
     return "\n\n".join(parts)
 
 
@@ -241,14 +242,8 @@ def _period_table(evaluation: Evaluation) -> str:
         rows.append([str(period + 1), str(price), *(figure(s[period]) for s in series.values())])
     if len(evaluation.revenue) > _MOST_PERIODS:
         rows.append(["..."] * len(rows[0]))
-    return _table([*rows, ["total", "", *map(_total, series.values())]])
+    return table_text([*rows, ["total", "", *map(_total, series.values())]])
 
 
 def _total(values: Vector) -> str:
     return figure(math.fsum(values))
-
-
-def _table(rows: Sequence[Sequence[str]]) -> str:
-    cells = [[printable(cell) for cell in row] for row in rows]
-    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-    return "\n".join("  ".join(map(str.rjust, row, widths)) for row in cells)

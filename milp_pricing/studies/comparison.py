@@ -11,12 +11,12 @@ from typing import TYPE_CHECKING, Any
 from milp_pricing.core.choices import DEFAULT_GAP, FREE_SOLVERS
 from milp_pricing.core.errors import InputError, printable, shown
 from milp_pricing.core.numbers import items
+from milp_pricing.core.progress import Bar
 from milp_pricing.files import load
 from milp_pricing.files.text import as_path
 from milp_pricing.problem.options import Options
 from milp_pricing.problem.problem import Problem
 from milp_pricing.results.result import Status
-from milp_pricing.studies.bar import Bar
 from milp_pricing.studies.isolation import TAKE_A_SOLVER, Runner
 
 if TYPE_CHECKING:

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 from milp_pricing.core.errors import printable
 from milp_pricing.results.result import Status
-from milp_pricing.studies.tables import MISSING, formatted, paragraph, table
+from milp_pricing.results.tables import MISSING, formatted, paragraph, table_text
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -16,7 +16,8 @@ def text(frame: "pd.DataFrame") -> str:
     """The runs under the name of each model, then their reasons, the versions and the verdict."""
     reasons = {reason: n for n, reason in enumerate(frame["reason"].dropna().unique(), start=1)}
     runs = list(frame.itertuples())
-    heading, *lines = table([_HEADINGS, *(_cells(run, reasons) for run in runs)], 3).splitlines()
+    rows = [_HEADINGS, *(_cells(run, reasons) for run in runs)]
+    heading, *lines = table_text(rows, left=range(3)).splitlines()
     body, model = [f"  {heading}"], None
     for run, line in zip(runs, lines, strict=True):
         if run.model != model:
