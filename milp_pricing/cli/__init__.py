@@ -49,7 +49,7 @@ def _options(
         typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
     ] = False,
 ) -> None:
-    """Optimal price cycles for waiting customers whose valuations change."""
+    """Optimal price cycles and plans for waiting customers whose valuations change."""
 
 
 def main(arguments: list[str] | None = None) -> None:

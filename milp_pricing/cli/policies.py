@@ -6,10 +6,22 @@ from typing import Annotated
 import typer
 
 import milp_pricing as mp
-from milp_pricing.cli.shared import Csv, File, Json, prices_in, print_json
+from milp_pricing.cli.shared import (
+    CalendarFiles,
+    Csv,
+    File,
+    Json,
+    Plot,
+    Xlsx,
+    prices_in,
+    print_json,
+)
 
 Cycle = Annotated[
-    list[str], typer.Argument(help="The cycle's prices, one for each phase.", show_default=False)
+    list[str],
+    typer.Argument(
+        help="The cycle's or the plan's prices, one for each phase.", show_default=False
+    ),
 ]
 Prefix = Annotated[
     str, typer.Option(help="Prices to set once first, as in 50,40. For discounting.")
@@ -23,12 +35,13 @@ def evaluate(
     exact: Annotated[bool, typer.Option("--exact", help="Compute in rationals.")] = False,
     json: Json = False,
     csv: Csv = None,
+    xlsx: Xlsx = None,
+    plot: Plot = None,
 ) -> None:
-    """Value a price cycle, with its sales by period."""
-    from milp_pricing.files import write_csv
+    """Value a price cycle or a plan, with its sales by period."""
     from milp_pricing.results.report import evaluation_text
 
-    problem = mp.load(file)
+    problem, files = mp.load(file), CalendarFiles(csv, xlsx, plot)
     found = mp.evaluate(problem, prices_in(cycle), prefix=prices_in([prefix]), exact=exact)
     if found.value == -math.inf:
         typer.echo("The cycle has a window of prices that the table forbids.", err=True)
@@ -37,9 +50,8 @@ def evaluate(
         extras = {"revenue_by_segment": found.revenue_by_segment}
         print_json(vars(found) | extras | ({"exact_value": str(found.value)} if exact else {}))
     else:
-        print(evaluation_text(found, problem.discount_rate is not None))
-    if csv:
-        write_csv(csv, found.columns())
+        print(evaluation_text(found, problem))
+    files.write(found)
 
 
 def simulate(
@@ -51,7 +63,7 @@ def simulate(
     confidence: Annotated[float, typer.Option(help="The level of the interval.")] = 0.95,
     json: Json = False,
 ) -> None:
-    """Estimate a cycle's value by following random customers."""
+    """Estimate a cycle's or a plan's value by following random customers."""
     found = mp.simulate(
         mp.load(file),
         prices_in(cycle),

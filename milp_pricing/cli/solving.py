@@ -1,12 +1,21 @@
 """The `solve` command."""
 
-from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 import milp_pricing as mp
-from milp_pricing.cli.shared import Csv, Epsilon, File, Json, print_json, require_folders
+from milp_pricing.cli.shared import (
+    CalendarFiles,
+    Csv,
+    Epsilon,
+    File,
+    Json,
+    Plot,
+    Xlsx,
+    prices_in,
+    print_json,
+)
 from milp_pricing.core.choices import DEFAULT_GAP, METHODS
 
 Option = typer.Option
@@ -22,24 +31,24 @@ def solve(
     epsilon: Epsilon = None,
     memory_limit: Annotated[str | None, Option(help="Such as 4GB. Default: half of all.")] = None,
     prune: Annotated[bool, Option(help="Let milp drop arcs that no optimum uses.")] = True,
+    start: Annotated[
+        str | None,
+        Option(help="Your own calendar, as in 50,50,35, to begin from and compare with."),
+    ] = None,
     check: Annotated[bool, Option("--check", help="Check the result independently.")] = False,
     rule_costs: Annotated[bool, Option("--rule-costs", help="Show what each rule costs.")] = False,
     best: Annotated[int | None, Option(help="List this many best distinct policies.")] = None,
     log: Annotated[bool, Option("--log", help="Show the solver's log on standard error.")] = False,
     json: Json = False,
     csv: Csv = None,
-    plot: Annotated[Path | None, Option(help="Draw the calendar to this image file.")] = None,
+    xlsx: Xlsx = None,
+    plot: Plot = None,
 ) -> None:
-    """Find the best price cycle for a model file."""
+    """Find the best price cycle or plan for a model file."""
     from milp_pricing.analysis.costs import costs_beside
     from milp_pricing.cli.tables import costs_text, ranking_text
-    from milp_pricing.files import write_csv
-    from milp_pricing.plot.policies import image_format, save_calendar
 
-    problem = mp.load(file)
-    require_folders(csv, plot)
-    if plot:
-        image_format(plot)
+    problem, files = mp.load(file), CalendarFiles(csv, xlsx, plot)
     options: dict[str, Any] = {
         "method": method,
         "solver": solver,
@@ -51,6 +60,8 @@ def solve(
         "prune": prune,
         "log": log,
     }
+    if start is not None:
+        options["start"] = prices_in([start])
     ranking = [] if best is None else mp.best_policies(problem, best, **options)
     result = ranking[0] if ranking else mp.solve(problem, **options)
     extras: dict[str, Any] = {}
@@ -63,7 +74,7 @@ def solve(
     if not json:
         print(result, flush=True)
     if ranking:
-        keys = "status", "value", "bound", "cycle"
+        keys = "status", "value", "bound", "cycle", "plan", "scenario_values"
         show("best", [{k: getattr(r, k) for k in keys} for r in ranking], ranking_text(ranking))
     if rule_costs:
         rows = costs_beside(result, options)
@@ -73,10 +84,8 @@ def solve(
         show("check", report.to_dict(), report)
     if json:
         print_json(result.to_dict() | extras)
-    if csv and result.evaluation:
-        write_csv(csv, result.evaluation.columns())
-    if plot and result.cycle:
-        save_calendar(result, plot)
+    if result.evaluation:
+        files.write(result.evaluation, result)
     if report is not None and not report.passed:
         raise typer.Exit(3)
-    raise typer.Exit(0 if result.cycle else 1)
+    raise typer.Exit(0 if result.calendar else 1)

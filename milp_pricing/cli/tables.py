@@ -2,17 +2,18 @@
 
 from typing import Any
 
-from milp_pricing.results.report import cycle_text, figure
 from milp_pricing.results.result import Result
 from milp_pricing.results.tables import table_text
+from milp_pricing.results.wording import cycle_text, figure
 
 
 def ranking_text(ranking: list[Result]) -> str:
     rows = [
-        [str(rank), figure(result.value or 0), result.status, cycle_text(result.cycle)]
+        [str(rank), figure(result.value or 0), result.status, cycle_text(result.calendar)]
         for rank, result in enumerate(ranking, start=1)
     ]
-    return table_text([["Rank", "Value", "Status", "Cycle"], *rows], left=range(5))
+    kind = "Plan" if ranking[0].plan else "Cycle"
+    return table_text([["Rank", "Value", "Status", kind], *rows], left=range(5))
 
 
 def costs_text(costs: list[dict[str, Any]]) -> str:

@@ -17,7 +17,8 @@ def export(
         Path, typer.Argument(help="The .lp or .mps file to write.", show_default=False)
     ],
     formulation: Annotated[
-        str | None, typer.Option(help="lp, cycle or calendar. Default: the first that fits.")
+        str | None,
+        typer.Option(help="lp, cycle, calendar or compact. Default: the first that fits."),
     ] = None,
     epsilon: Epsilon = None,
 ) -> None:

@@ -1,6 +1,8 @@
 """Saving models, results and tables."""
 
 import csv
+import datetime
+import math
 import warnings
 from collections.abc import Mapping, Sequence
 from numbers import Number
@@ -17,14 +19,36 @@ from milp_pricing.problem.problem import Problem
 from milp_pricing.results.evaluation import Evaluation
 from milp_pricing.results.result import Result
 
-_SUFFIXES = {Problem: (".toml", ".json"), Result: (".json", ".csv"), Evaluation: (".csv",)}
+_SUFFIXES = {
+    Problem: (".toml", ".json"),
+    Result: (".json", ".csv", ".xlsx"),
+    Evaluation: (".csv", ".xlsx"),
+}
+_DIGITS = 12  # beyond these, a computed amount is rounding error
+_FIRST_EXCEL_DAY = datetime.date(1900, 3, 1)  # spreadsheets disagree about any earlier one
 
 
 def save(item: Problem | Result | Evaluation, path: PathLike) -> None:
     """Write a file, whole or not at all, in the format that its suffix names.
 
-    A problem goes to .toml or .json, and a result to .json. The calendar of a result or an
-    evaluation goes to .csv, with a row for each period.
+    Args:
+        item: A problem goes to .toml or .json, and a result to .json. The calendar of a result or
+            an evaluation goes to .csv or .xlsx, with a row for each period, and with amounts
+            rounded to 12 digits.
+        path: The file, which is replaced if it exists.
+
+    Raises:
+        InputError: If the suffix does not suit the item, a result has no calendar, a rule is a
+            function, or the file cannot be written.
+        TooLargeError: If a model's file would be too large to load again.
+
+    Example:
+        >>> import pathlib, tempfile, milp_pricing as mp
+        >>> shop = mp.load("models/shop.toml")
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     mp.save(shop, path := pathlib.Path(folder, "shop.json"))
+        ...     mp.load(path) == shop
+        True
     """
     kind = next((kind for kind in _SUFFIXES if isinstance(item, kind)), None)
     if kind is None:
@@ -49,16 +73,52 @@ def save(item: Problem | Result | Evaluation, path: PathLike) -> None:
             message = f"{name} is too large for load_result; Result.from_json reads its text"
             warnings.warn(message, InputWarning, stacklevel=2)
     else:
-        write_csv(file, _calendar(item).columns())
+        (write_csv if suffix == ".csv" else write_xlsx)(file, calendar_columns(_calendar(item)))
         return
     with replacing(file) as temporary:
         temporary.write_bytes(content)
 
 
+def calendar_columns(lap: Evaluation) -> dict[str, list[Any]]:
+    """A calendar's columns for a file. The prices keep every digit, so they can be typed back."""
+    return {
+        name: without_noise(values) if name != "price" and isinstance(values[0], float) else values
+        for name, values in lap.columns().items()
+    }
+
+
+def without_noise(values: Sequence[float]) -> list[float]:
+    """Amounts on one scale, with 828.8 for 828.8000000000001 and 0 for what is left of 0."""
+    largest = max((abs(value) for value in values if math.isfinite(value)), default=0) or 1
+    decimals = _DIGITS - math.floor(math.log10(largest))
+    return [float(f"{round(value, decimals):.{_DIGITS}g}") + 0.0 for value in values]
+
+
+def write_xlsx(path: PathLike, columns: Mapping[str, Sequence[Any]]) -> None:
+    """Write named columns of numbers and dates as a workbook, in which they are such."""
+    from openpyxl import Workbook
+    from openpyxl.utils import get_column_letter
+
+    book = Workbook()
+    sheet = book.active
+    sheet.title, sheet.freeze_panes = "Calendar", "A2"
+    for index, name in enumerate(map(printable, columns), start=1):
+        sheet.cell(1, index, name).data_type = "s"  # never a formula
+        sheet.column_dimensions[get_column_letter(index)].width = min(max(len(name) + 2, 12), 40)
+    for row in zip(*columns.values(), strict=True):
+        sheet.append([value if _fits_a_cell(value) else str(value) for value in row])
+    with replacing(path) as temporary:
+        book.save(temporary)
+
+
+def _fits_a_cell(value: Any) -> bool:
+    return value >= _FIRST_EXCEL_DAY if isinstance(value, datetime.date) else math.isfinite(value)
+
+
 def write_csv(path: PathLike, columns: Mapping[str, Sequence[Any]]) -> None:
     """Write named columns of equal length. No text in them becomes a spreadsheet formula."""
     if as_path(path).suffix.lower() in (".xlsx", ".xls"):
-        raise InputError(f"cannot write {path}: tables are written as CSV, so name it .csv")
+        raise InputError(f"cannot write {path}: this table is written as CSV, so name it .csv")
     with (
         replacing(path) as temporary,
         temporary.open("w", encoding="utf-8", newline="") as file,

@@ -2,9 +2,10 @@
 
 import datetime
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from milp_pricing.core.numbers import Number, Vector
+from milp_pricing.problem.dates import Dates
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -65,6 +66,13 @@ class Evaluation:
         return tuple(price for price in self.calendar for _ in range(self.pace))
 
     @property
+    def dates(self) -> tuple[datetime.date, ...]:
+        """The first day of each of those periods. Empty if the problem has no dates."""
+        opening = len(self.prefix) * self.pace
+        periods = range(opening, opening + len(self.calendar) * self.pace)
+        return tuple(first_days(self.start_date, self.period, periods))
+
+    @property
     def revenue_by_segment(self) -> tuple[Vector, ...]:
         """For each segment, its `revenue`."""
         return tuple(
@@ -81,10 +89,10 @@ class Evaluation:
         starts = range(0, len(self.sales), self.pace)
         return tuple(sum(self.sales[start : start + self.pace]) for start in starts)
 
-    def columns(self) -> dict[str, list[float]]:
-        """The lap as named columns, with a row for each period."""
+    def columns(self) -> dict[str, list[Any]]:
+        """The plan or the lap as named columns, with a row for each period."""
         series = {"price": self.prices, "units": self.sales, "revenue": self.revenue}
-        series["profit"] = self.profit
+        series |= {"profit": self.profit, "stock_left": self.stock_left}
         if len(self.segments) > 1:
             for name, units in zip(self.segments, self.sales_by_segment, strict=True):
                 series[f"units: {name}"] = units
@@ -92,11 +100,23 @@ class Evaluation:
         return {
             "period": [period + 1 for period in periods],
             "phase": [period // self.pace + 1 for period in periods],
+            **({"date": list(dates)} if (dates := self.dates) else {}),
             **{name: list(map(float, values)) for name, values in series.items() if values},
         }
 
     def to_frame(self) -> "pd.DataFrame":
-        """The lap as a table, with a row for each period."""
+        """`columns` as a table."""
         import pandas as pd
 
-        return pd.DataFrame(self.columns())
+        frame = pd.DataFrame(self.columns())
+        return frame.astype({"date": "datetime64[s]"}) if "date" in frame else frame
+
+
+def first_days(start: object, period: str | None, periods: range) -> list[datetime.date]:
+    """The first day of some periods. Empty without dates, or if they outlast the year 9999."""
+    if not isinstance(start, datetime.date) or period is None:
+        return []
+    try:
+        return list(map(Dates(start, period).of, periods))
+    except (OverflowError, ValueError):
+        return []

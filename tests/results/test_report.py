@@ -119,7 +119,7 @@ def test_evaluation():
     waiting = mp.Segment(paths=[[25, 25]], weights=[10], name="a\x07")
     market = mp.Market([20, 30], [waiting, mp.Segment(paths=[[30]])])
     problem = mp.Problem(market, unit_cost=5, size=2, rules=[mp.Changes(max=0)])
-    report = evaluation_text(mp.evaluate(problem, [30, 20]), discounted=False)
+    report = evaluation_text(mp.evaluate(problem, [30, 20]), problem)
     rows = [line.split() for line in report.splitlines()]
     assert "Value    170 per period\nBreaks   changes (max = 0)" in report
     assert ["2", "20", "21", "420", "315"] in rows
@@ -129,4 +129,4 @@ def test_evaluation():
 
 def test_evaluation_of_a_forbidden_policy():
     problem = mp.Problem(mp.RewardTable([1, 2], [[1, -math.inf], [3, 2]]))
-    assert "forbidden" in evaluation_text(mp.evaluate(problem, [1, 2]), discounted=False)
+    assert "forbidden" in evaluation_text(mp.evaluate(problem, [1, 2]), problem)
