@@ -28,7 +28,7 @@ from milp_pricing.formulations.common import (
     paced,
     total,
 )
-from milp_pricing.formulations.rules import add_rules, needs_moves
+from milp_pricing.formulations.rules import add_rules
 from milp_pricing.graph.de_bruijn.layers import Layers
 from milp_pricing.problem.policy import has_functions, needs_sales
 from milp_pricing.problem.problem import Problem
@@ -69,7 +69,7 @@ def calendar_milp(layers: Layers, kept: Sequence[Array] | None = None, lean: boo
     everything = not lean or has_functions(problem)
     if everything and graph.successor is None:
         add_arcs(model, sorted({a for network in networks.values() for a in network.arcs}))
-    if everything or needs_moves(problem):
+    if problem.rules or everything:
         _add_moves(model, layers, kept, layer)
     if (everything or needs_sales(problem)) and problem.segments and graph.successor is None:
         _add_sales(model, layers, kept, layer)
@@ -88,7 +88,7 @@ def calendar_outline(problem: Problem, size: int, value_unit: float, sales_unit:
     """
     model = _choices(problem, size)
     move = model.move = pyo.Var(model.phases, model.levels, model.levels, bounds=(0, 1))
-    if needs_moves(problem) or has_functions(problem):
+    if problem.rules:
 
         @model.Constraint(model.phases, model.levels)
         def move_to(model: Model, t: int, k: int) -> object:

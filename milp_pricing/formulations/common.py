@@ -10,9 +10,11 @@ from typing import Any, TypeAlias
 
 import numpy as np
 import pyomo.environ as pyo
-from pyomo.core.expr import LinearExpression
+from pyomo.core.base.expression import ExpressionData
+from pyomo.core.expr import LinearExpression, SumExpression
 
 from milp_pricing.core.budget import Stopped, checkpoint
+from milp_pricing.core.errors import UnsupportedError
 from milp_pricing.core.numbers import Array
 from milp_pricing.formulations.provenance import Origin, claim
 from milp_pricing.graph.graph import Graph, strings
@@ -23,6 +25,10 @@ Name: TypeAlias = tuple[int, ...]
 
 # Measured peaks of building a model and handing it to HiGHS, with some room.
 BYTES_PER_VARIABLE = 2_500
+
+
+class NeedsFlows(UnsupportedError):
+    """A rule given as a function uses the arcs or their flows, in a model that has none."""
 
 
 @dataclass(frozen=True)
@@ -63,9 +69,9 @@ def _node_names(graph: Graph, nodes: Array) -> list[Name]:
     return list(map(tuple, (strings(nodes, graph.levels, graph.memory) + 1).tolist()))
 
 
-def new_model(problem: Problem, formulation: str) -> Model:
-    """An empty model that knows its problem, with `levels` and the price `ladder[k]` of each."""
-    model = pyo.ConcreteModel(name=formulation)
+def new_model(problem: Problem, formulation: str, block: Model | None = None) -> Model:
+    """A new model, or this empty block, with its problem, `levels` and their prices `ladder`."""
+    model = pyo.ConcreteModel(name=formulation) if block is None else block
     model.problem, model.origin = problem, Origin(formulation)
     model.levels = counting_set(len(problem.prices))
     model.ladder = pyo.Param(
@@ -104,6 +110,13 @@ def total(terms: Iterable[Any]) -> Any:
     return LinearExpression(list(paced(terms)))
 
 
+def summed(terms: Iterable[Any]) -> Any:
+    """Like `total`, for terms that may be named expressions, as `move` is in some models."""
+    listed = list(paced(terms))
+    nested = any(isinstance(term, ExpressionData) for term in listed)
+    return SumExpression(listed) if nested else LinearExpression(listed)
+
+
 def paced(entries: Iterable[Any]) -> Iterable[Any]:
     """The same entries, with a look at the time limit now and then."""
     remaining = iter(entries)
@@ -114,7 +127,7 @@ def paced(entries: Iterable[Any]) -> Iterable[Any]:
 
 def _not_from_a_stop(_: logging.LogRecord) -> bool:
     """Pyomo logs an error for whatever unwinds through it, even a time limit or Ctrl-C."""
-    return not isinstance(sys.exception(), Stopped | KeyboardInterrupt)
+    return not isinstance(sys.exception(), Stopped | KeyboardInterrupt | NeedsFlows)
 
 
 logging.getLogger("pyomo.core").addFilter(_not_from_a_stop)
