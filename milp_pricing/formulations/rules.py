@@ -8,13 +8,16 @@ import pyomo.environ as pyo
 from milp_pricing.core.budget import checkpoint, reserve
 from milp_pricing.core.errors import InputError
 from milp_pricing.formulations.common import Model, NeedsFlows
-from milp_pricing.formulations.provenance import altered, claim, holds_loose_constraint
+from milp_pricing.formulations.provenance import (
+    FLOW_COMPONENTS,
+    altered,
+    claim,
+    holds_loose_constraint,
+)
 from milp_pricing.formulations.rule_rows import constraints
 from milp_pricing.problem import rules
 
 _BYTES_PER_TERM = 150  # in Pyomo and in the compiled matrix
-_ONLY_WITH_FLOWS = {"flow", "arcs", "arc_prices", "phase_arcs", "phase_nodes"}
-_ONLY_WITH_FLOWS |= {"balance", "follows_choice", "simple"}
 
 
 def add_rules(model: Model) -> None:
@@ -39,10 +42,10 @@ def add_rules(model: Model) -> None:
 
 def add_rules_without_flows(model: Model) -> None:
     """Like `add_rules`, but raise `NeedsFlows` if a function reaches for a part of the graph."""
-    for name in _ONLY_WITH_FLOWS:
+    for name in FLOW_COMPONENTS:
         setattr(model, name, _Absent(name))
     add_rules(model)
-    for name in _ONLY_WITH_FLOWS:
+    for name in FLOW_COMPONENTS:
         if isinstance(getattr(model, name), _Absent):
             delattr(model, name)
 
