@@ -2,9 +2,11 @@
 
 import math
 from collections.abc import Callable, Mapping
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
 from typing import Any
 
+from milp_pricing.core.budget import Budget, memory_limit, spending
 from milp_pricing.core.numbers import Array
 
 
@@ -44,3 +46,8 @@ class Answer:
     finished: bool = False
     duals: Array | None = None
     stopped: str | None = None
+
+
+def overtime() -> AbstractContextManager[None]:
+    """Lift the time limit while an answer is read and recorded. It often comes at the limit."""
+    return spending(Budget(memory=memory_limit()))

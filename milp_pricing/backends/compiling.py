@@ -14,7 +14,7 @@ from pyomo.core.base.component import ActiveComponent
 from pyomo.repn import generate_standard_repn
 from scipy import sparse
 
-from milp_pricing.backends.program import Program
+from milp_pricing.backends.program import FIXING_NOISE, Program
 from milp_pricing.backends.scaling import column_scales, row_scales
 from milp_pricing.core.budget import checkpoint, chunks
 from milp_pricing.core.components import by_component, name_in
@@ -23,8 +23,7 @@ from milp_pricing.core.numbers import Array
 
 _WIDEST_ROW = 1e10  # the largest coefficient of a row over its smallest, once columns are scaled
 _LARGEST_BOUND = 1e19  # solvers read 1e20 as infinite
-# How far solvers' own answers stray from a whole number and from a bound, at their defaults.
-_INTEGER_NOISE, _BOUND_NOISE = 1e-5, 1e-6
+_INTEGER_NOISE = 1e-5  # how far solvers' own answers stray from a whole number, at their defaults
 
 
 class Unsolvable(UnsupportedError):
@@ -235,6 +234,6 @@ def _domain(variable: Any) -> tuple[float, float, bool]:
     if integer:
         least, most = np.ceil(value - _INTEGER_NOISE), np.floor(value + _INTEGER_NOISE)
         return max(lower, least), min(upper, most), True
-    if abs((nearest := min(max(value, lower), upper)) - value) <= _BOUND_NOISE * max(1, abs(value)):
+    if abs((nearest := min(max(value, lower), upper)) - value) <= FIXING_NOISE * max(1, abs(value)):
         value = nearest
     return max(lower, value), min(upper, value), False

@@ -7,8 +7,10 @@ from functools import cache
 import numpy as np
 
 from milp_pricing.backends import highs
-from milp_pricing.backends.answer import Answer, Request
-from milp_pricing.backends.program import Program
+from milp_pricing.backends.answer import Answer, Request, overtime
+from milp_pricing.backends.program import FIXING_NOISE, Program
+from milp_pricing.backends.settings import family, translated
+from milp_pricing.core.budget import Stopped
 from milp_pricing.core.errors import SolverError
 from milp_pricing.core.numbers import Array
 
@@ -23,11 +25,11 @@ _OTHERS_RESOLUTION = 1e-10
 @cache
 def solver_version(name: str) -> str:
     """The version of a solver. One that is unknown or not installed is refused."""
-    if name == "highs":
+    if family(name) == "highs":
         return highs.version()
     from milp_pricing.backends import external
 
-    return external.version(name)
+    return external.version(family(name))
 
 
 def solve(name: str, program: Program, request: Request, magnitude: float) -> Answer:
@@ -36,21 +38,48 @@ def solve(name: str, program: Program, request: Request, magnitude: float) -> An
     A solution that comes back has whole integers and meets every row, and a bound has room for
     the solver's tolerances. The caller records both, and then honours `stopped`.
     """
+    try:
+        answer = _solve_checked(family(name), program, request, magnitude)
+        if answer.bound == -math.inf and (eased := _with_fixings_eased(program)):
+            return _solve_checked(family(name), eased, request, magnitude)
+    except Stopped as stop:
+        return Answer(stopped=str(stop))
+    return answer
+
+
+def solve_program(*arguments, **keywords):  # until sized_calendar has moved
+    import importlib
+
+    programs = importlib.import_module("milp_pricing.methods.programs")
+    return programs.solve_program(*arguments, **keywords)
+
+
+def _solve_checked(name: str, program: Program, request: Request, magnitude: float) -> Answer:
+    scale = _scale(program.cost, magnitude)
+    options = translated(name, request.options, scale)
     if _contradicts_itself(program):
         return Answer(bound=-math.inf, finished=True)
-    scale = _scale(program.cost, magnitude)
     room = _RESOLUTION.get(name, _OTHERS_RESOLUTION) * _SCALED_OPTIMUM if program.cost.any() else 0
-    listener = request.on_progress
+    listener, attained, proved = request.on_progress, -math.inf, math.inf
 
     def unscaled(answer: Answer) -> Answer:
+        nonlocal attained, proved
         x = None if answer.x is None else _checked(answer, program, name)
+        bound = (answer.bound + room) / scale
+        proved = min(proved, bound)
+        if x is not None:
+            noise = 1e-6 * (magnitude + float(np.abs(program.cost) @ np.abs(x)))
+            attained = max(attained, program.score(x) - noise)
+        if attained > proved:
+            raise SolverError(f"{name} reported a bound that one of its own solutions beats")
         duals = None if answer.duals is None else answer.duals * program.row_scale / scale
-        return dataclasses.replace(answer, x=x, bound=(answer.bound + room) / scale, duals=duals)
+        return dataclasses.replace(answer, x=x, bound=bound, duals=duals)
 
     request = dataclasses.replace(
         request,
         gap=min(request.gap, 1) / 2 if request.gap > 1e-8 else 0.0,
         guess=scale * request.guess,
+        options=options,
         on_progress=(lambda answer: listener(unscaled(answer))) if listener else None,
     )
     scaled = dataclasses.replace(program, cost=scale * program.cost, offset=scale * program.offset)
@@ -59,30 +88,34 @@ def solve(name: str, program: Program, request: Request, magnitude: float) -> An
     from milp_pricing.backends import external
 
     answer = external.solve(name, scaled, request)
-    if name == "cbc" and request.all_digits and answer.finished and answer.x is not None:
+    if name == "cbc" and request.all_digits and answer.x is not None:
         answer = dataclasses.replace(answer, x=_with_all_digits(scaled, answer.x))
     return unscaled(answer)
 
 
-def solve_program(*arguments, **keywords):  # until sized_calendar has moved
-    import importlib
-
-    return importlib.import_module("milp_pricing.methods.programs").solve_program(
-        *arguments, **keywords
-    )
+def _with_fixings_eased(program: Program) -> Program | None:
+    """Let fixed variables move as far as the solver that gave their values may have been off."""
+    narrow = np.flatnonzero((program.lower == program.upper) & ~program.integer)
+    fixed = [column for column in narrow if program.variables[column].fixed]
+    if not fixed:
+        return None
+    reach = np.zeros(len(program.cost))
+    reach[fixed] = FIXING_NOISE * np.maximum(1, np.abs(program.lower[fixed]))
+    return dataclasses.replace(program, lower=program.lower - reach, upper=program.upper + reach)
 
 
 def _with_all_digits(program: Program, x: Array) -> Array:
     """Restore what printing eight digits lost, since a user's objective is computed from `x`."""
     reach = np.where(program.integer, 0, 1e-7 * (np.abs(x) + 0.1))
-    x = np.where(program.integer, np.round(x), x)
+    whole = np.where(program.integer, np.round(x), x)
     nearby = dataclasses.replace(
         program,
-        lower=np.maximum(program.lower, x - reach),
-        upper=np.minimum(program.upper, x + reach),
+        lower=np.maximum(program.lower, whole - reach),
+        upper=np.minimum(program.upper, whole + reach),
         integer=np.zeros(len(x), dtype=bool),
     )
-    restored = highs.solve(nearby, Request()).x
+    with overtime():
+        restored = highs.solve(nearby, Request()).x
     return x if restored is None else restored
 
 

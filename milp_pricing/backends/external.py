@@ -8,7 +8,9 @@ import dataclasses
 import io
 import logging
 import math
+import re
 import threading
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from subprocess import TimeoutExpired
@@ -25,8 +27,8 @@ from pyomo.core.expr import LinearExpression
 from milp_pricing.backends import scip
 from milp_pricing.backends.answer import Answer, Request
 from milp_pricing.backends.program import Program
-from milp_pricing.core.budget import INTERRUPT, TIME_LIMIT, checkpoint, seconds_left
-from milp_pricing.core.errors import SolverError, UnsupportedError, unknown
+from milp_pricing.core.budget import INTERRUPT, TIME_LIMIT, Stopped, checkpoint, seconds_left
+from milp_pricing.core.errors import InputError, SolverError, UnsupportedError, unknown
 from milp_pricing.core.numbers import Array
 
 _INTERFACES = {"scip": "scip_direct", "gurobi": "gurobi_persistent"}
@@ -43,10 +45,16 @@ _SETTINGS: dict[str, dict[str, Any]] = {
     "cbc": {"primalTolerance": 1e-9, "integerTolerance": 1e-9, "allowableGap": 1e-6},
 }
 _BIGGEST_M = 1e8  # for the older solvers; past it, CBC has called feasible models infeasible
+_TIME_OPTIONS = {"cbc": "seconds", "glpk": "tmlim"}
+_LATE_SECONDS = 2.0  # these two look at the clock seldom, and a killed run leaves nothing
 _GAP_OPTIONS = {"cbc": "ratioGap", "glpk": "mipgap", "cplex": "mipgap"}
 
 # Pyomo redirects the process's output during a solve, and two such solves at once hang.
 _ONE_AT_A_TIME = threading.Lock()
+
+
+class _InfeasibleOrUnbounded(Exception):
+    """A presolver could not tell which."""
 
 
 def version(name: str) -> str:
@@ -59,13 +67,24 @@ def version(name: str) -> str:
 def solve(name: str, program: Program, request: Request) -> Answer:
     if name in ("cbc", "glpk") and program.big_m > _BIGGEST_M:
         raise SolverError(f"{name} cannot be trusted with a big M of over {_BIGGEST_M:.0e}")
-    answer = _solve_shifted(name, program, request, request.guess)
+    try:
+        answer = _solve_shifted(name, program, request, request.guess)
+    except _InfeasibleOrUnbounded:
+        answer = _solve_shifted(name, program.without_objective(), request, 0)
+        if answer.x is not None:
+            raise InputError(
+                "the objective is unbounded; give the variables in it bounds"
+            ) from None
+        return answer if answer.finished else Answer(stopped=answer.stopped)
     if name == "glpk" and answer.finished and answer.x is not None and program.integer.any():
         # GLPK discards what is within a relative 1e-7 of its best. That is harmless only if the
         # objective has been shifted to about 0.
         optimum = program.score(answer.x)
         if request.gap < 1e-6 and abs(optimum - request.guess) > 1e-4 * abs(optimum):
-            first, answer = answer, _solve_shifted(name, program, request, optimum)
+            try:
+                first, answer = answer, _solve_shifted(name, program, request, optimum)
+            except Stopped as stop:
+                first, answer = answer, Answer(stopped=str(stop))
             if answer.x is None or not answer.finished:
                 return Answer(
                     x=first.x, bound=optimum + 1e-6 * abs(optimum), stopped=answer.stopped
@@ -112,6 +131,8 @@ def _solve_shifted(name: str, program: Program, request: Request, shift: float) 
         run = _run_modern if _INTERFACES.get(name, name) in SolverFactory else _run_legacy
         try:
             answer = run(name, solver, model, program, request)
+        except _InfeasibleOrUnbounded:
+            raise
         except Exception as error:  # each solver's library has exceptions of its own
             if isinstance(error, ApplicationError | TimeoutExpired) and not seconds_left():
                 return Answer(stopped=TIME_LIMIT)
@@ -166,7 +187,7 @@ def _run_modern(name: str, solver: Any, model: Any, program: Program, request: R
     keywords = {"rel_gap": request.gap, "abs_gap": 1e-6} if "rel_gap" in solver.config else {}
     if program.integer.any() and not keywords:
         raise UnsupportedError("it does not take integer variables")
-    if name.startswith("scip"):
+    if name == "scip":
         scip.run_on_a_thread(solver)
     results = solver.solve(
         model,
@@ -181,17 +202,19 @@ def _run_modern(name: str, solver: Any, model: Any, program: Program, request: R
     ending, endings = results.termination_condition, TerminationCondition
     if ending == endings.provenInfeasible:
         return Answer(bound=-math.inf, finished=True)
-    if ending == endings.infeasibleOrUnbounded and _is_bounded(program):
-        return Answer(bound=-math.inf, finished=True)
-    if ending in (endings.error, endings.unbounded, endings.infeasibleOrUnbounded):
+    if ending == endings.infeasibleOrUnbounded:
+        if not program.cost.any():
+            return Answer(bound=-math.inf, finished=True)
+        raise _InfeasibleOrUnbounded
+    if ending in (endings.error, endings.unbounded):
         raise SolverError(f"it ended with the status {ending.name}")
     finished, x, duals = ending == endings.convergenceCriteriaSatisfied, None, None
     if results.solution_status in (SolutionStatus.optimal, SolutionStatus.feasible):
         results.solution_loader.load_vars()
         x = _solution(model, program)
-    if finished and not program.integer.any() and not name.startswith("scip"):
+    if finished and not program.integer.any() and name != "scip":
         duals = _duals(model, program, results.solution_loader.get_duals())
-    bound = results.objective_bound
+    bound = results.objective_bound if finished or program.integer.any() else None
     return Answer(
         x=x,
         bound=-bound if bound is not None and abs(bound) < 1e19 else math.inf,
@@ -201,13 +224,6 @@ def _run_modern(name: str, solver: Any, model: Any, program: Program, request: R
     )
 
 
-def _is_bounded(program: Program) -> bool:
-    """Whether the objective only rewards bounded variables, or flows, which the rows bound."""
-    limit = np.where(program.cost > 0, program.upper, program.lower)
-    free = np.flatnonzero((program.cost != 0) & np.isinf(limit))
-    return all(program.variables[i].parent_component().name == "flow" for i in free)
-
-
 def _run_legacy(name: str, solver: Any, model: Any, program: Program, request: Request) -> Answer:
     """A solver of Pyomo's older interface, where each has its own options and habits."""
     integer, options = program.integer.any(), dict(request.options)
@@ -215,21 +231,26 @@ def _run_legacy(name: str, solver: Any, model: Any, program: Program, request: R
         options.setdefault(_GAP_OPTIONS[name], request.gap)
     if not integer:
         model.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
-    seconds = seconds_left() if seconds_left() < 1e6 else None
-    if seconds is not None and name == "glpk":
-        seconds = math.ceil(seconds)  # it counts whole seconds
-    results = solver.solve(model, load_solutions=False, options=options, timelimit=seconds)
-    if request.log:
-        request.log(getattr(solver, "_log", None) or "")
-    ending, endings = results.solver.termination_condition, pyo.TerminationCondition
+    seconds = patience = seconds_left() if seconds_left() < 1e6 else None
+    if seconds is not None and name in _TIME_OPTIONS:
+        limit = min(seconds, float(options.get(_TIME_OPTIONS[name], math.inf)))
+        options[_TIME_OPTIONS[name]] = math.ceil(limit) if name == "glpk" else limit
+        patience = math.ceil(seconds + _LATE_SECONDS)
+    started = time.monotonic()
+    results = solver.solve(model, load_solutions=False, options=options, timelimit=patience)
     log = getattr(solver, "_log", None) or ""
-    out_of_time = "TIME LIMIT EXCEEDED" in log or "Stopped on time" in log or not seconds_left()
+    if request.log:
+        request.log(log)
+    ending, endings = results.solver.termination_condition, pyo.TerminationCondition
+    # Out of time, CBC can call a model infeasible.
+    late = time.monotonic() - started >= float(options.get(_TIME_OPTIONS.get(name, ""), math.inf))
+    cut_short = late or not seconds_left() or "Stopped on" in log or "TIME LIMIT" in log
     # GLPK's presolver reports an infeasible model only in its log.
-    if (ending == endings.infeasible and not out_of_time) or (
+    if (ending == endings.infeasible and not cut_short) or (
         name == "glpk" and "HAS NO " in log and "HAS NO DUAL" not in log
     ):
         return Answer(bound=-math.inf, finished=True)
-    if ending in (endings.error, endings.unbounded) or (not results.solution and not out_of_time):
+    if ending in (endings.error, endings.unbounded) or (not results.solution and not cut_short):
         raise SolverError(f"it ended with the status {ending}")
     finished = ending == endings.optimal and not ("Stopped on" in log or "TIME LIMIT" in log)
     finished |= "RELATIVE MIP GAP TOLERANCE REACHED" in log
@@ -240,15 +261,30 @@ def _run_legacy(name: str, solver: Any, model: Any, program: Program, request: R
         model.solutions.load_from(results)
         x = _solution(model, program)
     if finished and x is not None and (name in _GAP_OPTIONS or not integer):
-        gap = float(options.get(_GAP_OPTIONS.get(name, ""), 0)) if integer else 0
         # CBC prints only eight digits of each variable, but all of the objective.
         bound = -float(printed[0] if name == "cbc" else pyo.value(model.objective))
-        bound += gap / (1 - min(gap, 0.5)) * abs(bound)
+        if integer:
+            gap = float(options[_GAP_OPTIONS[name]])
+            bound += gap / (1 - gap) * abs(bound) if gap < 1 else math.inf
+            bound += float(options.get("allowableGap", 0))
     else:
-        reported = results.problem.lower_bound if integer and name != "glpk" else None
-        bound = math.inf
-        if isinstance(reported, int | float) and abs(reported) < 1e19:
-            bound = -reported + 1e-6 * abs(reported)  # read from a printed log
+        bound = _printed_bound(name, results, log) if integer else math.inf
+        if x is not None and not program.fault(x):  # it speaks only of better solutions
+            bound = max(bound, -pyo.value(model.objective))
     duals = _duals(model, program, model.dual) if finished and not integer and model.dual else None
+    timed_out = late or "Stopped on time" in log or "TIME LIMIT" in log
+    own_limit = _TIME_OPTIONS.get(name) in request.options
+    out_of_time = not seconds_left() or (timed_out and not own_limit)
     stopped = TIME_LIMIT if out_of_time and not finished else None
     return Answer(x=x, bound=bound, finished=finished, duals=duals, stopped=stopped)
+
+
+def _printed_bound(name: str, results: Any, log: str) -> float:
+    """The bound of a search that was cut short, from a log that may have only six digits."""
+    least = results.problem.lower_bound
+    if name == "glpk":
+        lines = re.findall(r"^\+ *\d+: .* >= +(-?\d\S+) ", log, re.MULTILINE)
+        least = float(lines[-1]) if lines else None
+    if not isinstance(least, int | float) or not abs(least) < 1e19:
+        return math.inf
+    return -least + 1e-5 * abs(least)

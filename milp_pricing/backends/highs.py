@@ -5,6 +5,7 @@ of output, so solves can overlap. Each solve has a new solver object, so no opti
 over. It runs on a thread of its own, so the caller stays awake to limits and Ctrl-C.
 """
 
+import dataclasses
 import math
 import queue
 import threading
@@ -26,6 +27,7 @@ _SETTINGS = {
     "dual_feasibility_tolerance": 1e-7,
     "small_matrix_value": 1e-12,
 }
+_START_NODES, _START_GAP = 200, 1e-4  # the effort that goes into completing a start
 _POLL_SECONDS = 0.05
 _GRACE_SECONDS = 0.5  # for HiGHS to notice that it was cancelled
 _STATUS = highspy.HighsModelStatus
@@ -37,6 +39,12 @@ def version() -> str:
 
 
 def solve(program: Program, request: Request) -> Answer:
+    if request.start and np.delete(program.integer, request.start[0]).any():
+        completed = _completed_start(program, request)
+        if completed.stopped:
+            return completed
+        whole = None if completed.x is None else (np.arange(len(completed.x)), completed.x)
+        request = dataclasses.replace(request, start=whole)
     answer = _attempt(program, request, {})
     if isinstance(answer, Answer) and answer.bound > -math.inf:
         return answer
@@ -51,6 +59,23 @@ def solve(program: Program, request: Request) -> Answer:
             return feasibility if feasibility.finished else Answer(stopped=feasibility.stopped)
         raise InputError("the objective is unbounded; give the variables in it bounds")
     raise SolverError(f"HiGHS ended with the status {answer.name}")
+
+
+def _completed_start(program: Program, request: Request) -> Answer:
+    """Find the integers that a start leaves out.
+
+    HiGHS would do so itself, but reports the bounds of that search as if they were the model's.
+    """
+    assert request.start
+    options = {**request.options, "mip_max_nodes": _START_NODES}
+    near_start = program.with_values(*request.start)
+    if (near_start.lower > near_start.upper).any():
+        return Answer()
+    answer = _attempt(near_start, Request(gap=_START_GAP, options=options), {})
+    if not isinstance(answer, Answer):
+        return Answer()
+    x = None if answer.x is None else np.where(program.integer, np.round(answer.x), answer.x)
+    return Answer(x=x, stopped=answer.stopped)
 
 
 def load(program: Program, options: Mapping[str, Any]) -> Any:
@@ -136,12 +161,13 @@ def _subscribe(highs: Any, request: Request, news: "queue.SimpleQueue[Answer | s
 
 def _attempt(program: Program, request: Request, overrides: Mapping[str, Any]) -> Any:
     """An `Answer`, or else the status with which HiGHS failed."""
-    options = {"mip_rel_gap": request.gap, "time_limit": seconds_left()}
-    if request.log:
+    options: dict[str, Any] = {"mip_rel_gap": request.gap, "time_limit": seconds_left()}
+    if request.log or request.options.get("log_file"):
         options |= {"output_flag": True, "log_to_console": False}
     highs = load(program, {**options, **request.options, **overrides})
     if request.start:
-        highs.setSolution(len(request.start[0]), *request.start)
+        columns, values = request.start
+        highs.setSolution(len(columns), columns.astype(np.int32), values)
     stopped = run(highs, request)
     status, info, solution = highs.getModelStatus(), highs.getInfo(), highs.getSolution()
     if status == _STATUS.kInfeasible:

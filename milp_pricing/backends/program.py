@@ -13,6 +13,8 @@ from milp_pricing.backends.scaling import row_scales
 from milp_pricing.core.components import by_component, lineage, name_in
 from milp_pricing.core.numbers import Array
 
+FIXING_NOISE = 1e-6  # how far solvers' own answers miss a bound or a row, at their defaults
+
 
 @dataclass(frozen=True, eq=False)
 class Program:
@@ -96,6 +98,15 @@ class Program:
             row_lower=np.where(dropped, -np.inf, self.row_lower),
             row_upper=np.where(dropped, np.inf, self.row_upper),
         )
+
+    def with_values(self, columns: Array, values: Array) -> "Program":
+        """Fix some variables. A value outside its bounds leaves them crossed."""
+        lower, upper = self.lower.copy(), self.upper.copy()
+        nearest = np.clip(values, lower[columns], upper[columns])
+        values = np.where(np.abs(nearest - values) <= 1e-9, nearest, values)
+        lower[columns] = np.maximum(lower[columns], values)
+        upper[columns] = np.minimum(upper[columns], values)
+        return dataclasses.replace(self, lower=lower, upper=upper)
 
     def without_objective(self) -> "Program":
         return dataclasses.replace(self, cost=0 * self.cost, offset=0.0)

@@ -5,7 +5,8 @@ import threading
 from collections import deque
 from collections.abc import Callable, Iterable
 from concurrent.futures import Future, ThreadPoolExecutor
-from functools import cache
+from contextlib import suppress
+from functools import cache, partial
 from typing import Any, TypeVar, cast
 
 from milp_pricing.core.budget import checkpoint
@@ -33,19 +34,27 @@ def _compiled(kernel: Kernel, helpers: tuple[Kernel, ...]) -> Kernel:
 
     for helper in helpers:
         numba.extending.register_jitable(error_model="numpy")(helper)
-    uncached = numba.njit(nogil=True, error_model="numpy")(kernel)
+    jit = partial(numba.njit, nogil=True, error_model="numpy")
+    uncached = jit()(kernel)
     try:
-        current = numba.njit(nogil=True, error_model="numpy", cache=True)(kernel)
+        current = jit(cache=True)(kernel)
     except RuntimeError:  # Numba found no directory that it can write to
         return cast(Kernel, uncached)
 
     def call(*arguments: Any) -> Any:
         nonlocal current
+        used = current
         try:
-            return current(*arguments)
+            return used(*arguments)
         except OSError:  # a full disk, or a cache file that belongs to another user
-            current = uncached
-            return uncached(*arguments)
+            pass
+        except Exception:  # reading a damaged cache can raise nearly anything
+            if used is uncached or tuple(map(numba.typeof, arguments)) in used.signatures:
+                raise
+            with suppress(Exception):
+                jit(cache=True)(kernel).recompile()  # empties the cache, for the next process
+        current = uncached
+        return uncached(*arguments)
 
     return call
 

@@ -16,6 +16,10 @@ _INTEGRAL = 1e-4
 _NO_FLOW = 1e-7  # some solvers print only eight digits
 
 
+class NoPolicy(InputError):
+    """The values of a model's variables spell no policy."""
+
+
 def loaded(variable: Any) -> float:
     """The value that a solver loaded into the model."""
     return float(variable.value or 0)
@@ -25,13 +29,13 @@ def read_mixture(model: Model, values: Values = loaded) -> list[tuple[float, Pol
     """The solution's policies with their weights, heaviest first. Only an LP has several."""
     if model.origin.formulation == "lp":
         return sorted(_decompose(model, values), key=lambda part: -part[0])
-    read = _calendar if model.origin.formulation == "calendar" else _tour
+    read = _calendar if model.origin.has_phases else _tour
     return [(1.0, read(model, values))]
 
 
 def setting(model: Model, policy: Policy) -> list[tuple[Any, float]]:
     """The values of `choose`, or else of `flow` and `start`, that make the model this policy."""
-    if model.origin.formulation == "calendar":
+    if model.origin.has_phases:
         return [(x, float(policy.cycle[t - 1] == k - 1)) for (t, k), x in model.choose.items()]
     memory, length = model.problem.memory, len(policy.prefix + policy.cycle)
     levels = [k + 1 for k in policy.prefix + policy.cycle * (memory // len(policy.cycle) + 2)]
@@ -63,14 +67,14 @@ def subtours(model: Model, values: Values) -> list[list[Any]]:
 def _whole(variable: Any, values: Values) -> int:
     value = values(variable)
     if abs(value - round(value)) > _INTEGRAL:
-        raise InputError(f"{variable.name} is {value:.6g}, so the model holds no single policy")
+        raise NoPolicy(f"{variable.name} is {value:.6g}, so the model holds no single policy")
     return round(value)
 
 
 def _calendar(model: Model, values: Values) -> Policy:
     chosen = [(t, k) for (t, k), x in model.choose.items() if _whole(x, values)]
     if [t for t, _ in chosen] != list(model.phases):
-        raise InputError("the model holds no solution: some phase has no price, or several")
+        raise NoPolicy("the model holds no solution: some phase has no price, or several")
     return Policy(tuple(k - 1 for _, k in chosen))
 
 
@@ -88,7 +92,7 @@ def _tour(model: Model, values: Values) -> Policy:
             tour.append(stack.pop())
     joined = all(arc[1:] == tour[index - 1][:-1] for index, arc in enumerate(tour))
     if not tour or len(tour) < len(arcs) or not joined:
-        raise InputError("the model holds no solution: its flow is not one connected cycle")
+        raise NoPolicy("the model holds no solution: its flow is not one connected cycle")
     return Policy(tuple(arc[0] - 1 for arc in reversed(tour)))
 
 
@@ -119,7 +123,7 @@ def _decompose(model: Model, values: Values) -> list[tuple[float, Policy]]:
         levels = tuple(arc[0] - 1 for arc in arcs)
         parts.append((weight, Policy(levels[opening:], levels[:opening]).shortest()))
     if not parts:
-        raise InputError("the model holds no solution: its flow contains no cycle")
+        raise NoPolicy("the model holds no solution: its flow contains no cycle")
     return parts
 
 

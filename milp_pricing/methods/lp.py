@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from milp_pricing.backends.answer import overtime
 from milp_pricing.core.budget import Stopped
 from milp_pricing.core.errors import SolverError
 from milp_pricing.core.numbers import Array
@@ -47,12 +48,13 @@ def run(search: Search) -> None:
         search.findings.notes.append(f"The LP was not solved: {error}.")
         _finish_by_policy_iteration(search, graph)
         return
-    if answer.x is not None:
-        # Tied optima can come as a mixture, in which every cycle is optimal.
-        for _, policy in read_mixture(model, program.values(answer.x)):
-            search.offer(policy)
-    if answer.duals is not None:
-        certify(search, graph, dual_potentials(model, program, answer.duals, graph))
+    with overtime():
+        if answer.x is not None:
+            # Tied optima can come as a mixture, in which every cycle is optimal.
+            for _, policy in read_mixture(model, program.values(answer.x)):
+                search.offer(policy)
+        if answer.duals is not None:
+            certify(search, graph, dual_potentials(model, program, answer.duals, graph))
     if answer.stopped:
         raise Stopped(answer.stopped)
     if answer.finished and not (search.closed and search.certificate):

@@ -1,5 +1,6 @@
 """Handing the package's Pyomo models to a back end, on behalf of a search."""
 
+import dataclasses
 from collections.abc import Callable
 from typing import Any
 
@@ -81,6 +82,7 @@ def solve_program(
     name = search.options.solver
     search.findings.solver, search.findings.versions[name] = name, dispatch.solver_version(name)
     search.record_size(variables=len(program.cost), constraints=len(program.constraints))
+    search.score_scale = max(search.score_scale, magnitude * bool(program.cost.any()))
     request = Request(
         gap=search.options.gap if gap is None else gap,
         start=start,
@@ -120,7 +122,10 @@ def solve_scaled(
         # No relative gap can be met at 0, so the smallest coefficient sets the scale of a tie.
         terms = float(np.abs(program.cost[program.cost != 0]).min(initial=magnitude))
     if not magnitude / 4 <= terms <= magnitude * 2**10:
-        answer = attempt(terms)
+        first, answer = answer, attempt(terms)
+        if not answer.finished:  # a stop must not lose what the first attempt found
+            bound = min(answer.bound, first.bound) if terms < magnitude else answer.bound
+            return dataclasses.replace(answer, x=first.x, bound=bound)
     if search.sense and answer.x is not None and answer.finished:
         score = program.score(answer.x)
         if abs(score) <= 1e-12 * terms and answer.bound <= 1e-9 * terms:

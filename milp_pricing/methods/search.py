@@ -13,11 +13,12 @@ from milp_pricing.core.numbers import Number
 from milp_pricing.customers.ceiling import ceiling, relative_rounding
 from milp_pricing.customers.evaluate import Evaluator
 from milp_pricing.problem.options import Options
-from milp_pricing.problem.policy import Policy, has_functions, rotations, timing_matters
+from milp_pricing.problem.policy import Policy, has_functions, rotations_are_alike
 from milp_pricing.problem.problem import Problem
 from milp_pricing.results.result import Certificate, Effort, WeightedCycle
 
 UNPROVED = 1e300  # a bound that proves nothing, but from which an infinite loss can be taken
+_SOLVER_NOISE = 1e-8  # in a user's objective, which is computed from a solver's variables
 
 
 @dataclasses.dataclass
@@ -45,6 +46,7 @@ class Search:
         variables: The values of the user's own variables that go with the best policy.
         bound: No policy scores more. −inf proves the problem infeasible.
         sense: None if the objective is the value; else 1 to maximise it, or −1 to minimise it.
+        score_scale: The size of the terms in the user's own objective, which sets its noise.
         keeps_phases: Whether a policy must stay as offered, because the user's own constraints
             may name particular phases.
         log: Where a solver's log goes, if anywhere.
@@ -67,6 +69,7 @@ class Search:
         self.variables: dict[str, float] = {}
         self.bound: Number = math.inf
         self.sense: int | None = None
+        self.score_scale = 0.0
         self.certificate: Certificate | None = None
         self.exact = False
         self.keeps_phases = False
@@ -188,18 +191,42 @@ class Search:
         """The shortest form, opening on its highest prices, as far as the problem allows."""
         if not self.problem.sizes:
             policy = policy.shortest()
-        if self.keeps_phases or self.problem.rules or timing_matters(self.problem):
+        if self.keeps_phases or self.problem.rules or not rotations_are_alike(self.problem):
             return policy
-        return Policy(max(rotations(policy.cycle)))
+        return Policy(_highest_rotation(policy.cycle))
 
     def _changed(self) -> None:
         if self.score > self.bound:
-            error = 0 if self.exact else self.rounding(float(self.score))
-            if self.sense is None and self.score - self.bound > error:
+            score, sense = float(self.score), self.sense or 1
+            if self.sense:
+                error = _SOLVER_NOISE * (abs(score) + self.score_scale)
+            else:
+                error = 0 if self.exact else self.rounding(score)
+            if self.score - self.bound > error:
                 raise SolverError(
-                    f"a policy earns {float(self.score)!r}, above the bound {float(self.bound)!r} "
+                    f"a policy {'scores' if self.sense else 'earns'} {sense * score!r}, "
+                    f"{'above' if sense > 0 else 'below'} the bound {sense * float(self.bound)!r} "
                     "that was reported as proved; please report this with the model"
                 )
             self.bound = self.score
         if self.on_change:
             self.on_change(self)
+
+
+def _highest_rotation(cycle: tuple[int, ...]) -> tuple[int, ...]:
+    """The last of a cycle's rotations in dictionary order, in linear time and memory."""
+    size, twice = len(cycle), cycle * 2
+    best, rival, matched = 0, 1, 0
+    while rival < size and matched < size:
+        ours, theirs = twice[best + matched], twice[rival + matched]
+        if ours == theirs:
+            matched += 1
+            continue
+        # No start inside the stretch that matched can win for the side that lost.
+        if ours > theirs:
+            rival += matched + 1
+        else:
+            best = max(best + matched + 1, rival)
+            rival = best + 1
+        matched = 0
+    return twice[best : best + size]

@@ -103,6 +103,8 @@ def _parts(item: Any) -> list[Any]:
         return list(item)
     if isinstance(item, Mapping):
         return list(item.items())
+    if hasattr(type(item), "parent_component"):
+        return [item.name, *_model_parts(item.model() or item)]
     if isinstance(item, types.FunctionType):
         return _function_parts(item)
     if isinstance(item, types.CodeType):
@@ -122,6 +124,22 @@ def _parts(item: Any) -> list[Any]:
     if repr(item) == object.__repr__(item):
         return [getattr(item, "__dict__", None), type(item).__call__ if callable(item) else None]
     return [re.sub(r"0x[0-9a-fA-F]+", "", repr(item))]
+
+
+def _model_parts(model: Any) -> Iterator[Any]:
+    """What a Pyomo model asks. A solution that it happens to hold is no part of that."""
+    import pyomo.environ as pyo
+
+    if model.ctype is not pyo.Block:  # a component that no model has taken yet
+        return
+    for block in model.block_data_objects():
+        yield getattr(block, "problem", None)
+    for row in model.component_data_objects((pyo.Constraint, pyo.Objective), active=True):
+        yield f"{row.name} {getattr(row, 'sense', '')} {row.expr}"
+    for x in model.component_data_objects(pyo.Var):
+        yield f"{x.name} {x.domain} {x.bounds} {x.value if x.fixed else ''}"
+    for parameter in model.component_objects(pyo.Param):
+        yield parameter.name, parameter.extract_values() if parameter.mutable else None
 
 
 def _function_parts(function: types.FunctionType) -> list[Any]:

@@ -16,11 +16,11 @@ import numpy as np
 from milp_pricing.core.budget import INTERRUPT
 from milp_pricing.core.errors import InputError, PricingError, shown
 from milp_pricing.core.numbers import is_frame, items, whole
+from milp_pricing.core.progress import Bar
 from milp_pricing.files.text import PathLike
 from milp_pricing.problem.problem import Problem
 from milp_pricing.results.result import Result
 from milp_pricing.solving import solve
-from milp_pricing.studies.bar import Bar
 from milp_pricing.studies.checkpoints import Checkpoint, Row
 from milp_pricing.studies.workers import core_count, processes
 
@@ -30,8 +30,6 @@ if TYPE_CHECKING:
 Point = dict[str, Any]
 Outcomes = dict[int, Row | PricingError]
 
-# No time is among them, so that the same sweep always gives the same table.
-_RESULT_COLUMNS = ("status", "value", "bound", "gap", "cycle", "fixed_price", "fixed_value")
 _MOST_POINTS = 10**7
 _LARGEST_BATCH = 128
 _BATCH_SECONDS = 0.25  # after which a batch hands back its rows, and the points not yet begun
@@ -61,6 +59,20 @@ def sweep(
         executor: Any `concurrent.futures.Executor` to use instead. It is left running.
         checkpoint: A file that keeps the finished rows. The same call resumes from it.
         progress: Show a progress bar. By default, on a terminal or in a notebook.
+
+    Returns:
+        The parameters, and then the function's columns. A result gives `status`, `value`, `bound`,
+        `gap`, `cycle` or `plan`, `fixed_price` and `fixed_value`, and `objective` if it has one.
+
+    Raises:
+        InputError: An argument is wrong, or the checkpoint belongs to another sweep.
+
+    Example:
+        >>> import dataclasses, milp_pricing as mp
+        >>> shop = mp.load("models/shop.toml")
+        >>> table = mp.sweep(lambda pace: dataclasses.replace(shop, pace=pace), {"pace": [1, 2]})
+        >>> list(table["status"])
+        ['optimal', 'optimal']
     """
     if not callable(function):
         raise InputError(f"function is {shown(function)}, but must be a function")
@@ -181,7 +193,7 @@ def _row(outcome: object, point: Point) -> Row:
     if isinstance(outcome, Result):
         if outcome.stopped == INTERRUPT:
             raise KeyboardInterrupt
-        outcome = {column: getattr(outcome, column) for column in _RESULT_COLUMNS}
+        outcome = {column: getattr(outcome, column) for column in _columns(outcome)}
     elif isinstance(outcome, numbers.Real):
         outcome = {"value": outcome}
     if not isinstance(outcome, Mapping):
@@ -193,6 +205,13 @@ def _row(outcome: object, point: Point) -> Row:
     for name in row.keys() & point.keys():
         raise TypeError(f"{name!r} is both a parameter and a column of the function's answer")
     return row
+
+
+def _columns(result: Result) -> list[str]:
+    """No time is among them, so that the same sweep always gives the same table."""
+    own = ["objective"] if result.bound_for == "objective" else []
+    prices = "plan" if result.problem.horizon else "cycle"
+    return ["status", "value", *own, "bound", "gap", prices, "fixed_price", "fixed_value"]
 
 
 def _plain(entry: Any, column: object) -> Any:

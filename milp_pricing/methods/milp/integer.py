@@ -1,17 +1,18 @@
 """Solving one cycle or calendar model, and taking nothing in its answer on trust."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from itertools import compress
 from typing import TypeAlias
 
 import numpy as np
 
-from milp_pricing.backends.answer import Answer
+from milp_pricing.backends.answer import Answer, overtime
 from milp_pricing.backends.program import Program
 from milp_pricing.core.budget import Stopped
 from milp_pricing.core.numbers import Array
 from milp_pricing.formulations.common import Model
-from milp_pricing.formulations.reading import read_mixture, setting, subtours
+from milp_pricing.formulations.reading import NoPolicy, read_mixture, setting, subtours
 from milp_pricing.methods.programs import compiled, solve_scaled
 from milp_pricing.methods.search import Search
 from milp_pricing.problem.policy import Policy
@@ -29,61 +30,98 @@ def solve_integer_model(
     *,
     program: Program | None = None,
     loads: bool = False,
-) -> None:
-    """Offer the model's best policy and report its bound. `loads` puts the solution in the model.
+    gap: float | None = None,
+    most_cuts: int = _MOST_CUTS,
+) -> bool:
+    """Offer the model's best policy and report its bound.
 
-    A calendar may break a rule by less than the solver's tolerance. It is then cut off, and the
-    model is solved again.
+    The model may overrate a calendar, or let it break a rule by less than the solver's tolerance.
+    That calendar is then valued and cut off, and the model is solved again.
+
+    Args:
+        report: Gets bounds on the policies in this model, or the best score if that is more.
+        program: The model, if it has been compiled.
+        loads: Put the best solution into the model's variables.
+        gap: The relative gap of each solve, if not that of the search.
+        most_cuts: How many calendars may be cut off.
+
+    Returns:
+        Whether the model is done with: the solver finished, and no cut was left to make.
     """
     program = uncut = program or compiled(search, model)
+    relaxed = is_relaxed(model, program)
 
     def take(answer: Answer) -> None:
-        if (x := answer.x) is not None and not subtours(model, uncut.values(x)):
-            is_best = offer_solution(search, model, uncut, x)
-            if is_best and loads:
+        with overtime():
+            if (x := answer.x) is not None and relaxed:
+                _offer_if_whole(search, model, uncut, x)
+            if x is not None and (relaxed or offer_tour(x)) and loads:
                 uncut.load(x)
-        report(max(answer.bound, float(search.score)))
+            report(max(answer.bound, float(search.score)))
 
-    cuts_left = _MOST_CUTS
+    def offer_tour(x: Array) -> bool:
+        return not subtours(model, uncut.values(x)) and offer_solution(search, model, uncut, x)
+
     while True:
         magnitude = search.magnitude
-        answer = solve_scaled(search, program, warm_start(search, model, program), take)
+        answer = solve_scaled(search, program, warm_start(search, model, program), take, gap)
         take(answer)
         if answer.stopped:
             raise Stopped(answer.stopped)
-        if answer.x is None or not answer.finished or answer.bound <= search.target:
-            return
+        if answer.x is None or not answer.finished or answer.bound <= search.target or relaxed:
+            return answer.finished
         if tours := subtours(model, program.values(answer.x)):
             for columns in map(program.columns, tours):
                 program = program.with_cut(columns, answer.x[columns].sum() - 1)
             continue
         if search.magnitude < magnitude / 2:  # a poor start had made the scale too coarse
             continue
-        claimed = program.score(answer.x)
-        overstated = claimed > search.score + 1e-10 * search.magnitude
-        if not (overstated and cuts_left and model.origin.formulation == "calendar"):
-            return
-        chosen, cuts_left = program.columns(model.choose.values()), cuts_left - 1
+        if program.score(answer.x) <= search.score + 1e-10 * search.magnitude:
+            return True
+        if not (most_cuts and model.origin.has_phases):
+            return False
+        chosen, most_cuts = program.columns(model.choose.values()), most_cuts - 1
         program = program.with_cut(chosen[answer.x[chosen] == 1], len(model.phases) - 1)
+
+
+def is_relaxed(model: Model, program: Program) -> bool:
+    """Whether the user has made the variables that hold the policy continuous."""
+    names = ("choose",) if model.origin.has_phases else ("flow", "root", "has_size")
+    variables = (x for name in names for x in getattr(model, name, {}).values())
+    return not program.integer[program.columns(variables)].all()
 
 
 def offer_solution(
     search: Search, model: Model, program: Program, x: Array, policy: Policy | None = None
 ) -> bool:
     """Offer the policy in a solution that meets the rows. Says whether it is now the best."""
-    policy = policy or read_mixture(model, program.values(x))[0][1]
-    score = program.score(x) if search.sense else None
-    own = compress(program.unscaled(x), program.own)
-    variables = {program.name(variable): value for variable, value in own}
-    before = search.score
-    search.offer(policy, vouched=True, score=score, variables=variables)
-    return search.score > before
+    with overtime():
+        policy = policy or read_mixture(model, program.values(x))[0][1]
+        score = program.score(x) if search.sense else None
+        own = compress(program.unscaled(x), program.own)
+        variables = {program.name(variable): value for variable, value in own}
+        before = search.score, search.policy
+        allowed = search.offer(policy, vouched=True, score=score, variables=variables)
+    return allowed and (search.score > before[0] or (score is None and policy == before[1]))
 
 
 def warm_start(search: Search, model: Model, program: Program) -> tuple[Array, Array] | None:
     """The best policy so far, as a start for the solver, if this model can hold it."""
-    sizes = model.sizes if model.origin.formulation == "cycle" else [len(model.phases)]
+    sizes = [len(model.phases)] if model.origin.has_phases else model.sizes
     if search.policy is None or len(search.policy.cycle) not in sizes:
         return None
-    pairs = setting(model, search.policy)
+    return columns_for(model, program, search.policy)
+
+
+def columns_for(model: Model, program: Program, policy: Policy) -> tuple[Array, Array]:
+    """The columns that hold a policy, and their values for this one."""
+    pairs = setting(model, policy)
     return program.columns(x for x, _ in pairs), np.array([value for _, value in pairs])
+
+
+def _offer_if_whole(search: Search, model: Model, program: Program, x: Array) -> None:
+    """A relaxation's solution is a policy only by luck."""
+    held = x[program.columns((model.choose if model.origin.has_phases else model.flow).values())]
+    if np.abs(held - np.round(held)).max() <= 1e-9:
+        with suppress(NoPolicy):
+            offer_solution(search, model, program, x)
