@@ -25,6 +25,7 @@ _SUFFIXES = {
     Evaluation: (".csv", ".xlsx"),
 }
 _DIGITS = 12  # beyond these, a computed amount is rounding error
+_EXCEL_ROWS = 2**20
 _FIRST_EXCEL_DAY = datetime.date(1900, 3, 1)  # spreadsheets disagree about any earlier one
 
 
@@ -99,6 +100,8 @@ def write_xlsx(path: PathLike, columns: Mapping[str, Sequence[Any]]) -> None:
     from openpyxl import Workbook
     from openpyxl.utils import get_column_letter
 
+    if any(len(values) >= _EXCEL_ROWS for values in columns.values()):
+        raise TooLargeError(f"a worksheet holds at most {_EXCEL_ROWS:,} rows; write a .csv file")
     book = Workbook()
     sheet = book.active
     sheet.title, sheet.freeze_panes = "Calendar", "A2"

@@ -1,4 +1,4 @@
-"""One lap of a policy: its prices and sales, and who is waiting."""
+"""A plan, or one lap of a cycle: its prices and sales, and who is waiting."""
 
 from typing import TYPE_CHECKING, Any
 
@@ -8,50 +8,92 @@ from milp_pricing.core.errors import InputError, UnsupportedError, printable
 from milp_pricing.core.numbers import Array, array
 from milp_pricing.files.atomic import replacing
 from milp_pricing.files.text import PathLike, as_path
-from milp_pricing.plot import style
+from milp_pricing.plot import scales, style
 from milp_pricing.plot.queues import waiting_by_valuation
 from milp_pricing.problem.problem import levels_of
 from milp_pricing.results.evaluation import Evaluation
-from milp_pricing.results.report import figure
 from milp_pricing.results.result import Result
+from milp_pricing.results.wording import figure
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _SUFFIXES = (".png", ".svg", ".pdf", ".eps", ".jpg", ".jpeg", ".tif", ".tiff", ".webp")
 _MOST_BARS = 120  # more periods are drawn without gaps
-_MOST_PRICE_TICKS = 8
+_LEAST_HISTORY = 4  # phases that are drawn, if there are so many
+_LOWER_BAND = 0.54  # of the height, for the sales and the stock
 _MOST_BANDS = 10  # of valuations
 
 
 def calendar(result: Result | Evaluation, ax: "Axes | None" = None) -> "Axes":
-    """The price in each period of a settled lap, above the units sold to each segment."""
-    lap = result if isinstance(result, Evaluation) else _lap_of(result)
-    ax = style.axes(ax, style.WIDE)
+    """Draw the price in each period of a plan or a settled lap, above the units sold.
+
+    A plan also shows the latest part of its history, and the stock that is left. With scenarios,
+    the units and the stock are means.
+
+    Args:
+        result: What `solve` or `evaluate` returned.
+        ax: The axes to draw on. By default, those of a new figure.
+
+    Returns:
+        The axes of the prices.
+
+    Raises:
+        InputError: If the result has no policy.
+
+    Example:
+        >>> import milp_pricing as mp
+        >>> mp.plot.calendar(mp.evaluate(mp.load("models/shop.toml"), [40, 20])).get_ylabel()
+        'Price'
+    """
+    lap = _lap_of(result)
+    ax = style.axes(ax, _picture_size(lap))
     prices = array(lap.prices)
-    edges = np.arange(len(prices) + 1) + 0.5
-    ax.stairs(prices, edges, baseline=None, color="black", linewidth=1.8)
-    low, high = prices.min(), prices.max()
+    ax.stairs(prices, np.arange(len(prices) + 1) + 0.5, baseline=None, color="black", linewidth=1.8)
+    # A long history would leave little room for the plan.
+    past = np.repeat(array(lap.history[-max(len(lap.plan) // 2, _LEAST_HISTORY) :]), lap.pace)
+    if len(past):
+        _draw_history(ax, past, prices)
+    seen = np.append(past, prices)
+    low, high = seen.min(), seen.max()
     span = high - low or high / 2
     # The prices take the top of the axes and the bars the bottom, so that neither hides the other.
     ax.set_ylim(low - (1.7 if lap.sales else 0.15) * span, high + 0.15 * span)
-    ticks = _spaced(np.unique(prices), span / _MOST_PRICE_TICKS)
-    ax.set_yticks(ticks, [f"{tick:.6g}" for tick in ticks])
+    scales.label_prices(ax, prices, low - 0.1 * span, high + 0.15 * span)
     ax.set_ylabel("Price", y=0.78 if lap.sales else 0.5)
     ax.grid(axis="y", color="0.88", linewidth=0.6)
     ax.set_axisbelow(True)
-    _label_periods(ax, lap)
     if isinstance(result, Result):
         label = style.value_label(result.problem)
         ax.set_title(f"{label}: {figure(lap.value)} ({result.status})", loc="left")
     if lap.sales:
         _draw_sales(ax, lap)
+    if lap.stock_left:
+        _draw_stock(ax, lap)
+    scales.label_time(ax, lap, len(past))
     return ax
 
 
 def waiting(result: Result, ax: "Axes | None" = None) -> "Axes":
-    """The customers who arrived earlier and are still there as each period of a lap opens."""
-    lap = _lap_of(result)
+    """Draw the customers who arrived earlier and are still there as each period opens.
+
+    Args:
+        result: What `solve` returned, for a cycle or a plan. Scenarios give their mean.
+        ax: The axes to draw on. By default, those of a new figure.
+
+    Returns:
+        The axes.
+
+    Raises:
+        InputError: If the result has no policy.
+        UnsupportedError: For a reward table, which has no customers.
+
+    Example:
+        >>> import milp_pricing as mp
+        >>> mp.plot.waiting(mp.solve(mp.load("models/shop.toml"))).get_xlabel()
+        'Period of the cycle'
+    """
+    lap = _lap_of(style.checked_result(result))
     problem = result.problem
     if not problem.segments:
         raise UnsupportedError("a reward table has no customers to draw")
@@ -59,7 +101,7 @@ def waiting(result: Result, ax: "Axes | None" = None) -> "Axes":
 
     ax = style.axes(ax, style.WIDE)
     valuations, masses = waiting_by_valuation(
-        problem, levels_of(problem.prices, lap.cycle, "cycle")
+        problem, levels_of(problem.prices, lap.calendar, "cycle")
     )
     bands = np.array_split(np.arange(len(valuations)), min(len(valuations), _MOST_BANDS))
     colours = colormaps["viridis"](np.linspace(0.05, 0.95, len(bands)))
@@ -69,18 +111,29 @@ def waiting(result: Result, ax: "Axes | None" = None) -> "Axes":
         for band in bands
     ]
     style.legend_beside(ax, handles[::-1], labels[::-1], "Valuation")
-    ax.set_ylabel("Customers waiting as the period opens")
+    ax.set_ylabel(_mean_of("Customers waiting as the period opens", lap))
     ax.set_ylim(0, 1.05 * masses.sum(axis=0).max() or 1)
-    _label_periods(ax, lap)
+    scales.label_time(ax, lap)
     return ax
 
 
 def save_calendar(result: Result | Evaluation, path: PathLike) -> None:
-    """Write the calendar to an image file of the kind that its suffix names, with no display."""
+    """Write the calendar to an image file of the kind that its suffix names, with no display.
+
+    Raises:
+        InputError: If the result has no policy, the suffix is not an image's, or the file cannot
+            be written.
+
+    Example:
+        >>> import tempfile, milp_pricing as mp
+        >>> result = mp.solve(mp.load("models/shop.toml"))
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     mp.plot.save_calendar(result, f"{folder}/shop.svg")
+    """
     kind = image_format(path)
     from matplotlib.figure import Figure
 
-    picture = Figure(figsize=style.WIDE, layout="constrained")
+    picture = Figure(figsize=_picture_size(_lap_of(result)), layout="constrained")
     calendar(result, picture.add_subplot())
     with replacing(path) as temporary:
         picture.savefig(temporary, format=kind, dpi=150)
@@ -96,25 +149,62 @@ def image_format(path: PathLike) -> str:
 
 
 def _lap_of(result: object) -> Evaluation:
+    if isinstance(result, Evaluation):
+        return result
     checked = style.checked_result(result)
     if checked.evaluation is None:
         raise InputError(f"a result that is {checked.status} has no calendar")
     return checked.evaluation
 
 
-def _draw_sales(ax: "Axes", lap: Evaluation) -> None:
+def _picture_size(lap: Evaluation) -> tuple[float, float]:
+    """Taller if there are many prices to label. They get about a third of the height."""
+    labels = min(len(set(lap.calendar)), scales.MOST_PRICE_LABELS)
+    width, height = style.WIDE
+    return width, min(max(height, 3 * labels * scales.POINTS_PER_LABEL / 72), 3 * height)
+
+
+def _mean_of(label: str, lap: Evaluation) -> str:
+    return f"{label} (mean)" if lap.scenario_values else label
+
+
+def _draw_history(ax: "Axes", past: Array, prices: Array) -> None:
+    edges = np.arange(-len(past), 1) + 0.5
+    ax.axvspan(edges[0], edges[-1], color="0.95", zorder=0, linewidth=0)
+    ax.step(edges, [*past, prices[0]], where="post", color=style.GREY, lw=1.4, label="History")
+    name = ax.text(edges.mean(), 0.03, "History", color=style.GREY, ha="center", va="bottom")
+    name.set(transform=ax.get_xaxis_transform(), rotation=90 * (len(past) < len(prices) / 10))
+
+
+def _lower_scale(ax: "Axes", most: float, label: str) -> "Axes":
+    """New axes over the same periods, on which 0 to `most` fill the band below the prices."""
     from matplotlib.ticker import MaxNLocator
 
-    below = ax.twinx()
-    apart = 1 < len(lap.segments) <= len(style.COLOURS)
-    handles = _stack(below, array(lap.sales_by_segment if apart else [lap.sales]), style.COLOURS)
-    most = float(max(lap.sales)) or 1.0
-    below.set_ylim(0, most / 0.54)
+    below, most = ax.twinx(), most or 1.0
+    below.set_ylim(0, most / _LOWER_BAND)
     ticks = MaxNLocator(5, steps=[1, 2, 5, 10]).tick_values(0, most)
-    below.set_yticks([tick for tick in ticks if tick <= 1.05 * most])
-    below.set_ylabel("Units sold", y=0.27)
+    below.set_yticks([tick for tick in ticks if tick <= most])
+    below.set_ylabel(label, y=_LOWER_BAND / 2)
     below.spines["top"].set_visible(False)
     ax.spines["top"].set_visible(False)
+    return below
+
+
+def _draw_stock(ax: "Axes", lap: Evaluation) -> None:
+    stock = array([lap.stock_left[0] + lap.sales[0], *lap.stock_left])
+    below, colour = _lower_scale(ax, stock[0], _mean_of("Stock left", lap)), style.COLOURS[-1]
+    below.plot(np.arange(len(stock)) + 0.5, stock, color=colour, lw=2, label="Stock left")
+    below.yaxis.tick_left()
+    below.yaxis.set_label_position("left")
+    below.yaxis.label.set_color(colour)
+    below.tick_params(axis="y", colors=colour)
+
+
+def _draw_sales(ax: "Axes", lap: Evaluation) -> None:
+    below = _lower_scale(ax, float(max(lap.sales)), _mean_of("Units sold", lap))
+    # The last colour is the stock's, if there is one.
+    apart = 1 < len(lap.segments) <= len(style.COLOURS) - bool(lap.stock_left)
+    handles = _stack(below, array(lap.sales_by_segment if apart else [lap.sales]), style.COLOURS)
     if apart:
         labels = [style.literal(name) for name in lap.segments]
         style.legend_beside(below, handles[::-1], labels[::-1], "Segment")
@@ -132,20 +222,3 @@ def _stack(ax: "Axes", rows: Array, colours: Any) -> list[Any]:
             low, high = (np.append(end, end[-1]) for end in ends)
             handles.append(ax.fill_between(edges, low, high, step="post", color=colour, lw=0))
     return handles
-
-
-def _label_periods(ax: "Axes", lap: Evaluation) -> None:
-    opening = len(lap.prefix) * lap.pace
-    after = f" (after a prefix of {opening:,}, not shown)" if opening else ""
-    ax.set_xlabel(f"Period of the cycle{after}")
-    style.whole_ticks(ax)
-    ax.set_xlim(0.5, len(lap.prices) + 0.5)
-
-
-def _spaced(values: Array, distance: float) -> list[float]:
-    """Those of some rising values whose labels would not overlap."""
-    kept = [float(values[0])]
-    for value in values[1:]:
-        if value - kept[-1] >= distance:
-            kept.append(float(value))
-    return kept

@@ -20,23 +20,68 @@ _TICK = 1e-3  # seconds; ratios of shorter times would be noise
 
 
 def value_by_pace(results: Iterable[Result], ax: "Axes | None" = None) -> "Axes":
-    """The values of results that differ in their pace, beside the best fixed price."""
-    return _values(results, lambda result: result.pace, "Pace (periods for each price)", ax)
+    """The values of results that differ in their pace, beside the best fixed price.
+
+    Returns:
+        The axes: `ax`, or those of a new figure.
+
+    Raises:
+        InputError: If there are no results, or they mix cycles and plans.
+
+    Example:
+        >>> import dataclasses, milp_pricing as mp
+        >>> shop = mp.load("models/shop.toml")
+        >>> results = [mp.solve(dataclasses.replace(shop, pace=pace)) for pace in (1, 2)]
+        >>> mp.plot.value_by_pace(results).get_ylabel()
+        'Profit per period'
+    """
+    return _values(
+        results, lambda result: result.pace, lambda _: "Pace (periods for each price)", ax
+    )
 
 
 def value_by_size(results: Iterable[Result], ax: "Axes | None" = None) -> "Axes":
-    """The values of results that differ in their `size`, beside the best fixed price."""
+    """The values of results that differ in their `size` or `horizon`, beside a fixed price.
+
+    Returns:
+        The axes: `ax`, or those of a new figure.
+
+    Raises:
+        InputError: If there are no results, one has no single size, or they mix cycles and plans.
+
+    Example:
+        >>> import dataclasses, milp_pricing as mp
+        >>> shop = mp.load("models/shop.toml")
+        >>> results = [mp.solve(dataclasses.replace(shop, size=size)) for size in (2, 3)]
+        >>> mp.plot.value_by_size(results).get_xlabel()
+        'Cycle size (phases)'
+    """
 
     def size(result: Result) -> int:
         if len(result.problem.sizes) != 1:
             raise InputError("value_by_size needs results whose problems each have one size")
         return result.problem.sizes[0]
 
-    return _values(results, size, "Cycle size (phases)", ax)
+    def label(result: Result) -> str:
+        return f"{'Horizon' if result.problem.horizon else 'Cycle size'} (phases)"
+
+    return _values(results, size, label, ax)
 
 
 def history(result: Result, ax: "Axes | None" = None) -> "Axes":
-    """The bound and the best value as the solve went on."""
+    """The bound and the best value as the solve went on.
+
+    Returns:
+        The axes: `ax`, or those of a new figure.
+
+    Raises:
+        InputError: If the solve found neither a policy nor a bound.
+
+    Example:
+        >>> import milp_pricing as mp
+        >>> mp.plot.history(mp.solve(mp.load("models/shop.toml"))).get_xlabel()
+        'Seconds'
+    """
     result = style.checked_result(result)
     if not result.history:
         raise InputError("this result has no history: it found neither a policy nor a bound")
@@ -63,6 +108,18 @@ def profiles(comparison: "pd.DataFrame", ax: "Axes | None" = None) -> "Axes":
 
     A curve is the share of the models that one method and solver settled within a multiple of
     the quickest's time. A proof that disagrees with another run does not count.
+
+    Returns:
+        The axes: `ax`, or those of a new figure.
+
+    Raises:
+        InputError: If the table is another, or no run in it ended with a proof.
+
+    Example:
+        >>> import milp_pricing as mp
+        >>> runs = mp.compare("models/shop.toml", methods="howard")
+        >>> mp.plot.profiles(runs).get_ylabel()
+        'Models settled with a proof'
     """
     if not set(_PROFILE_COLUMNS) <= set(getattr(comparison, "columns", ())):
         raise InputError("profiles takes the DataFrame that compare returns")
@@ -97,18 +154,28 @@ def _contenders(comparison: "pd.DataFrame") -> list[str]:
     """Each run's curve. Where each model had one method, as by default, a curve is a solver."""
     runs = zip(comparison["method"], comparison["solver"].fillna(""), strict=True)
     if comparison.groupby("model")["method"].nunique().max() == 1:
-        return [solver or method for method, solver in runs]
-    return [f"{method}, {solver}" if solver else method for method, solver in runs]
+        names = [solver or method for method, solver in runs]
+    else:
+        names = [f"{method}, {solver}" if solver else method for method, solver in runs]
+    if "formulation" not in comparison:
+        return names
+    built = zip(comparison["formulation"].fillna(""), names, strict=True)
+    return [f"{formulation}, {name}" if formulation else name for formulation, name in built]
 
 
 def _values(
-    results: Iterable[Result], position: Callable[[Result], int], label: str, ax: "Axes | None"
+    results: Iterable[Result],
+    position: Callable[[Result], int],
+    label: Callable[[Result], str],
+    ax: "Axes | None",
 ) -> "Axes":
     if not isinstance(results, Iterable):
         raise InputError("this plot takes a list of results")
     ordered = sorted(map(style.checked_result, results), key=position)
     if not ordered:
         raise InputError("there are no results to plot")
+    if len({result.problem.horizon is None for result in ordered}) > 1:
+        raise InputError("these results mix cycles and plans, whose values have different units")
     x = np.array(list(map(position, ordered)))
     values, bounds, fixed = (
         np.array([getattr(result, name) for result in ordered], dtype=float)
@@ -132,7 +199,7 @@ def _values(
             on_axis = {"transform": ax.get_xaxis_transform(), "clip_on": False, "linestyle": ""}
             ax.plot(x[at], 0 * x[at], marker=marker, color="black", label=name, **on_axis)  # type: ignore[arg-type]
     ax.plot(x, fixed, "--", color=style.GREY, label="Best fixed price", zorder=1)
-    ax.set(xlabel=label, ylabel=style.value_label(ordered[0].problem))
+    ax.set(xlabel=label(ordered[0]), ylabel=style.value_label(ordered[0].problem))
     ax.set_xlim(x[0] - 0.5, x[-1] + 0.5)
     ax.ticklabel_format(axis="y", useOffset=False)
     style.whole_ticks(ax)

@@ -5,6 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 from milp_pricing.core.errors import InputError, printable, shown
 from milp_pricing.problem.problem import Problem
+from milp_pricing.problem.scenarios import Scenarios
+from milp_pricing.results.policy_report import tail_name
 from milp_pricing.results.result import Result
 
 if TYPE_CHECKING:
@@ -53,8 +55,14 @@ def value_label(problem: Problem) -> str:
     if not problem.segments:
         money = "reward"
     else:
-        money = "profit" if problem.unit_cost or problem.change_cost else "revenue"
-    return f"Discounted {money}" if problem.discount_rate else f"{money.capitalize()} per period"
+        costs = problem.unit_cost or problem.change_cost or problem.salvage
+        money = "profit" if costs else "revenue"
+    if problem.discount_rate:
+        label = f"Discounted {money}"
+    else:
+        label = f"Total {money}" if problem.horizon else f"{money.capitalize()} per period"
+    market = problem.market
+    return f"{label}, {tail_name(market)}" if isinstance(market, Scenarios) else label
 
 
 def checked_result(result: object) -> Result:

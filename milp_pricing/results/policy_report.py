@@ -1,4 +1,4 @@
-"""What a policy is and what it earns: the part that the reports of results and evaluations share."""
+"""What a policy is and what it earns: shared by the reports of results and evaluations."""
 
 import datetime
 import itertools
