@@ -1,5 +1,6 @@
 """Who buys when, for each behaviour. To add a behaviour, add a function to `DECISIONS`."""
 
+import copy
 import math
 from collections.abc import Callable
 from fractions import Fraction
@@ -8,7 +9,7 @@ from typing import TypeAlias
 import numpy as np
 
 from milp_pricing.core.budget import checkpoint
-from milp_pricing.core.numbers import Array, Vector, array
+from milp_pricing.core.numbers import Array, Vector, array, rational, settle
 from milp_pricing.problem.market import Behaviour, Segment
 
 # From the levels that customers see at each age, shaped (customers, ages), to whether they would
@@ -22,7 +23,19 @@ _WIDEST = 10**100  # the spread of surpluses that floats, with chances raised to
 
 def affordable(prices: Vector, valuations: Vector) -> Array:
     """`[k, i]` says whether valuation i is at least price k, compared exactly."""
-    return np.asarray(surpluses(prices, valuations) >= 0, dtype=bool)
+    # Rounding keeps numbers in order, so only those with the same float need Fractions.
+    gaps = array(valuations) - array(prices)[:, None]
+    affords: Array = gaps > 0
+    for level, state in np.argwhere(gaps == 0).tolist():
+        affords[level, state] = rational(valuations[state]) >= rational(prices[level])
+    return affords
+
+
+def with_valuations(segment: Segment, valuations: Vector) -> Segment:
+    """The segment as a behaviour is shown it: with these valuations, which are not checked."""
+    shown = copy.copy(segment)
+    settle(shown, valuations=valuations)
+    return shown
 
 
 def surpluses(prices: Vector, valuations: Vector) -> Array:
@@ -107,3 +120,5 @@ DECISIONS: dict[str, Callable[[Segment, Vector], Decision]] = {
     Behaviour.LOWEST_PRICE: lowest_price,
     Behaviour.EXPECTED_SURPLUS: expected_surplus,
 }
+# For these, a valuation matters only by the prices that it affords, so many paths count as one.
+BY_AFFORDABILITY = (patient, lowest_price)

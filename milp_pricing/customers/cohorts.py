@@ -4,14 +4,17 @@ Every function here works on many windows at once, in floats or in Fractions.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 from typing import TypeAlias
 
 import numpy as np
 
 from milp_pricing.core.budget import checkpoint, chunks
-from milp_pricing.core.numbers import Array, Vector, array
-from milp_pricing.customers.behaviours import DECISIONS, affordable, no_lower_later
+from milp_pricing.core.numbers import Array, Vector, array, rational
+from milp_pricing.customers.behaviours import BY_AFFORDABILITY, DECISIONS, Decision, with_valuations
+from milp_pricing.customers.paths import merged, path_reach, path_table, path_weights
+from milp_pricing.customers.waiting import queue_of
 from milp_pricing.problem.market import Behaviour, Segment
 
 # From windows of levels, shaped (windows, phases), to the units that the first phase's arrivals
@@ -21,50 +24,108 @@ CohortSales: TypeAlias = Callable[[Array], Array]
 _NOBODY = 1e-300  # a shrinking float can stick just above 0 for ever
 
 
+@dataclass(frozen=True, eq=False)
+class Cohort:
+    """One period's arrivals, with any behaviour. A state is a valuation of the chain, or a path.
+
+    Attributes:
+        transitions: None for paths, which nobody leaves.
+        index: `[age, state]` is the place among the `valuations`, or −1 once a path has ended.
+        cells: The size of the working arrays for one sequence of prices.
+    """
+
+    arrivals: Array
+    transitions: Array | None
+    decide: Decision
+    valuations: Vector
+    index: Array
+    cells: int
+
+    def follow(self, seen: Array) -> Iterator[tuple[Array, Array]]:
+        """By age: who has not yet bought, and who buys now, for each row of the levels `seen`."""
+        buys, waiting = self.decide(seen), self.arrivals
+        for age in range(seen.shape[1]):
+            checkpoint()
+            yield waiting, buys[:, age]
+            waiting = np.where(buys[:, age], 0, waiting)
+            if self.transitions is not None:
+                waiting = waiting @ self.transitions
+
+
+def cohort_of(segment: Segment, prices: Vector, exact: bool = False, merge: bool = True) -> Cohort:
+    """The arrivals of a segment with bounded patience.
+
+    With `merge`, paths that the behaviour cannot tell apart at these prices become one state.
+    """
+    behaviour = DECISIONS[segment.behaviour]
+    if segment.paths is None:
+        states, ages = len(segment.arrivals), segment.longest_wait + 1
+        return Cohort(
+            array(segment.arrivals, exact),
+            array(segment.transitions, exact),
+            behaviour(segment, prices),
+            segment.valuations or prices,
+            np.broadcast_to(np.arange(states), (ages, states)),
+            cells=states * (ages + len(prices) * states),
+        )
+    valuations, index = path_table(segment).valuations, path_table(segment).index
+    if merge and behaviour in BY_AFFORDABILITY:
+        valuations, index = (0, *sorted(prices, key=rational)), path_reach(segment, prices)
+    index, weights = merged(index, path_weights(segment, exact))
+    decide = _along_paths(behaviour(with_valuations(segment, valuations), prices), index)
+    cells = index.shape[1] * (len(index) + len(valuations))
+    return Cohort(weights, None, decide, valuations, index.T, cells)
+
+
 def cohort_sales(segment: Segment, prices: Vector, pace: int, exact: bool = False) -> CohortSales:
     """Prepare to follow a segment with bounded patience."""
-    if segment.paths is not None:
-        return _by_customer(*_path_sales(segment, prices, exact), segment, pace, exact)
-    if segment.behaviour == Behaviour.PATIENT:
+    if segment.paths is None and segment.behaviour == Behaviour.PATIENT:
         return _by_phase(segment, prices, pace, exact)
-    return _by_customer(*_chain_sales(segment, prices, exact), segment, pace, exact)
+    return _by_period(cohort_of(segment, prices, exact), pace, exact)
+
+
+def _along_paths(decide: Decision, index: Array) -> Decision:
+    """From a decision by valuation to one by path. A customer's patience is their path's length."""
+    lengths = (index >= 0).sum(axis=1)
+    groups = {n: np.flatnonzero(lengths == n) for n in np.unique(lengths[lengths > 0]).tolist()}
+
+    def decide_by_path(seen: Array) -> Array:
+        buys = np.zeros((*seen.shape, len(index)), dtype=bool)
+        for length, paths in groups.items():
+            checkpoint()
+            ages = np.arange(length)[:, None]
+            buys[:, :length, paths] = decide(seen[:, :length])[:, ages, index[paths, :length].T]
+        return buys
+
+    return decide_by_path
 
 
 def _by_phase(segment: Segment, prices: Vector, pace: int, exact: bool) -> CohortSales:
     """Patient customers never look ahead, so a whole phase is one step, however long it is."""
-    patience = segment.longest_wait
-    buys = affordable(prices, segment.valuations or prices)
-    step = np.where(buys[:, :, None], 0, array(segment.transitions, exact))
-    span = min(pace, patience + 1)
-    # At level k for s periods: what is left of one period's arrivals, and who then buys.
-    left = np.zeros((len(prices), span + 1, buys.shape[1]), dtype=step.dtype)
-    buys_after = np.zeros_like(left)
-    left[:, 0], buys_after[:, 0] = array(segment.arrivals, exact), buys.astype(int)
-    forward, backward, every = _multiplier(step), _multiplier(step.mT), slice(None)
-    for period in range(span):
-        checkpoint()
-        left[:, period + 1] = forward(left[:, period, None], every)[:, 0]
-        buys_after[:, period + 1] = backward(buys_after[:, period, None], every)[:, 0]
-    own_phase = np.cumsum((left[:, :span] * buys[:, None, :]).sum(axis=2), axis=1)
-    own_phase = own_phase[:, np.minimum(np.arange(pace), span - 1)]
-    power = pace if patience > pace else 1
-    whole_phase = _multiplier(np.array([np.linalg.matrix_power(q, power) for q in step]))
+    patience, states = segment.longest_wait, len(segment.arrivals)
+    # One phase's arrivals fill only the top rows of a mass, so the others need no tables.
+    queue = queue_of(segment, prices, pace, patience=min(patience, pace + 1), exact=exact)
+    buying, rows = queue.buying, min(pace, patience)
+    assert buying is not None
+    own_phase = np.cumsum(buying @ array(segment.arrivals, exact), axis=1)
+    own_phase = own_phase[:, np.minimum(np.arange(pace), own_phase.shape[1] - 1)]
+    # Row j holds the youngest j + 1 periods' arrivals, since the oldest run out of patience first.
+    youngest = np.cumsum(queue.fresh[:, ::-1][:, :rows], axis=1)
 
     def sales(windows: Array) -> Array:
-        units = np.zeros((*windows.shape, pace), dtype=step.dtype)
+        units = np.zeros((*windows.shape, pace), dtype=buying.dtype)
         units[:, 0] = own_phase[windows[:, 0]]
-        for part in chunks(len(windows), (span + buys.shape[1]) * buys.shape[1], exact):
-            # Row j holds the youngest j + 1 cohorts, since the oldest run out of patience first.
-            waiting = np.cumsum(left[windows[part, 0], 1:], axis=1)
+        for part in chunks(len(windows), (rows + 1 + states) * states, exact):
+            waiting = youngest[windows[part, 0]]
             for phase in range(1, math.ceil(patience / pace) + 1):
                 checkpoint()
                 levels, remaining = windows[part, phase], patience - (phase - 1) * pace
                 periods = min(pace, remaining)
-                present = np.minimum(remaining - np.arange(periods), span) - 1
-                sold = waiting[:, present] * buys_after[levels, :periods]
+                present = np.minimum(remaining - np.arange(periods), rows) - 1
+                sold = waiting[:, present] * buying[levels, :periods]
                 units[part, phase, :periods] = sold.sum(axis=2)
                 if remaining > pace:
-                    waiting = whole_phase(waiting, levels)
+                    waiting = queue.waited(waiting, levels)
                 if not phase % 64 and waiting.max() <= (0 if exact else _NOBODY):
                     break
         return units
@@ -72,82 +133,18 @@ def _by_phase(segment: Segment, prices: Vector, pace: int, exact: bool) -> Cohor
     return sales
 
 
-def _multiplier(matrices: Array) -> Callable[[Array, Array | slice], Array]:
-    """The function `rows @ matrices[levels]`. Fractions are slow, so there it skips the zeros."""
-    if matrices.dtype != object:
-        return lambda rows, levels: rows @ matrices[levels]
-    entries = np.argwhere(matrices.astype(bool).any(axis=0))
-
-    def times(rows: Array, levels: Array | slice) -> Array:
-        product = np.zeros(rows.shape, dtype=object)
-        for source, target in entries:
-            product[..., target] += rows[..., source] * matrices[levels, source, target, None]
-        return product
-
-    return times
-
-
-def _by_customer(
-    sales_by_age: Callable[[Array], Array], cells: int, segment: Segment, pace: int, exact: bool
-) -> CohortSales:
+def _by_period(cohort: Cohort, pace: int, exact: bool) -> CohortSales:
     """Follow the arrivals of each period of the phase on their own."""
-    ages = np.arange(segment.longest_wait + 1)
+    ages = np.arange(len(cohort.index))
 
     def sales(windows: Array) -> Array:
         units = np.zeros((len(windows), windows.shape[1] * pace), dtype=object if exact else float)
-        for part in chunks(len(windows) * pace, cells, exact):
+        for part in chunks(len(windows) * pace, cohort.cells, exact):
             window, arrival = np.divmod(np.arange(part.start, part.stop)[:, None], pace)
             periods = arrival + ages
-            np.add.at(units, (window, periods), sales_by_age(windows[window, periods // pace]))
+            steps = cohort.follow(windows[window, periods // pace])
+            sold = [np.where(buys, waiting, 0).sum(axis=1) for waiting, buys in steps]
+            np.add.at(units, (window, periods), np.array(sold).T)
         return units.reshape(*windows.shape, pace)
 
     return sales
-
-
-def _chain_sales(
-    segment: Segment, prices: Vector, exact: bool
-) -> tuple[Callable[[Array], Array], int]:
-    """A function from levels seen by age to units bought by age, and the cells that it needs."""
-    decide = DECISIONS[segment.behaviour](segment, prices)
-    arrivals, transitions = array(segment.arrivals, exact), array(segment.transitions, exact)
-
-    def sales_by_age(seen: Array) -> Array:
-        buys, waiting = decide(seen), arrivals
-        units = np.zeros(seen.shape, dtype=arrivals.dtype)
-        for age in range(seen.shape[1]):
-            checkpoint()
-            units[:, age] = (waiting * buys[:, age]).sum(axis=1)
-            waiting = (waiting * ~buys[:, age]) @ transitions
-        return units
-
-    return sales_by_age, len(arrivals) * (segment.longest_wait + 1 + len(prices) * len(arrivals))
-
-
-def path_reach(segment: Segment, prices: Vector) -> Array:
-    """`[path, age]` is how many prices the path affords then, and −1 once it has ended."""
-    ladder = array(prices, exact=True)
-    reach = np.full((len(segment.paths), segment.longest_wait + 1), -1)
-    for row, (path, _) in zip(reach, segment.weighted_paths(), strict=True):
-        row[: len(path)] = np.searchsorted(ladder, array(path, exact=True), side="right")
-    return reach
-
-
-def _path_sales(
-    segment: Segment, prices: Vector, exact: bool
-) -> tuple[Callable[[Array], Array], int]:
-    """Like `_chain_sales`, for listed paths. A customer's patience is the length of their path."""
-    # Observed paths often differ only in ways that no price tells apart.
-    reach, kind = np.unique(path_reach(segment, prices), axis=0, return_inverse=True)
-    weights = np.zeros(len(reach), dtype=object)
-    np.add.at(
-        weights, kind.ravel(), array([weight for _, weight in segment.weighted_paths()], True)
-    )
-    weights = array(weights, exact)
-
-    def sales_by_age(seen: Array) -> Array:
-        buys = seen[:, None, :] < reach
-        if segment.behaviour == Behaviour.LOWEST_PRICE:
-            buys &= no_lower_later(np.where(reach < 0, len(prices), seen[:, None, :]))
-        return np.asarray(weights @ (buys & (np.cumsum(buys, axis=2) == 1)))
-
-    return sales_by_age, reach.size

@@ -3,19 +3,43 @@
 import dataclasses
 import math
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
 from milp_pricing.core.numbers import array, rational
 from milp_pricing.customers.behaviours import affordable
-from milp_pricing.customers.ceiling import horizon, leaving_chance
+from milp_pricing.customers.ceiling import (
+    arrivals_weight,
+    leaving_chance,
+    margin_range,
+    segments_by_scenario,
+)
 from milp_pricing.problem.market import Market, Segment
 from milp_pricing.problem.options import check_epsilon
 from milp_pricing.problem.problem import Problem
+from milp_pricing.problem.scenarios import Scenarios
 
 
 def truncate(problem: Problem, epsilon: float) -> Problem:
-    """Replace each unbounded patience by τ_ε, which a customer outlasts with chance at most ε."""
+    """Replace each unbounded patience by τ_ε, which a customer outlasts with chance at most ε.
+
+    Args:
+        problem: Any problem. One without unbounded patience is returned as it is.
+        epsilon: The chance ε, between 0 and 1.
+
+    Returns:
+        The same problem with bounded patience, in every scenario.
+
+    Raises:
+        InputError: If `epsilon` is out of range, or τ_ε is above the limit on patience.
+
+    Example:
+        >>> import milp_pricing as mp
+        >>> stayers = mp.Segment(arrivals=[10], transitions=[[0.5]], patience="unbounded")
+        >>> mp.truncate(mp.Problem(mp.Market([20], [stayers])), 0.01).segments[0].patience
+        7
+    """
     epsilon = check_epsilon(epsilon)
 
     def patience(segment: Segment) -> int:
@@ -29,27 +53,55 @@ def with_patience(problem: Problem, patience: Callable[[Segment], int]) -> Probl
     """Replace each unbounded patience by `patience(segment)`."""
     if not problem.unbounded:
         return problem
-    segments = [
-        dataclasses.replace(segment, patience=patience(segment)) if segment.unbounded else segment
-        for segment in problem.segments
-    ]
-    return dataclasses.replace(problem, market=Market(problem.prices, segments))
+
+    def cut(market: Any) -> Market:
+        segments = [
+            dataclasses.replace(s, patience=patience(s)) if s.unbounded else s
+            for s in market.segments
+        ]
+        return Market(market.prices, segments)
+
+    if isinstance(scenarios := problem.market, Scenarios):
+        markets = list(map(cut, scenarios.markets))
+        return dataclasses.replace(problem, market=dataclasses.replace(scenarios, markets=markets))
+    return dataclasses.replace(problem, market=cut(problem.market))
 
 
 def tail_units(problem: Problem, truncated: Problem) -> float:
-    """The most customers, of one period's arrivals, who outlast the truncated patience."""
-    units = 0.0
-    for segment, cut in zip(problem.segments, truncated.segments, strict=True):
-        if segment.unbounded:
-            # Those who can afford the top price buy under any policy.
-            waits = ~affordable(problem.prices, segment.valuations or problem.prices)[-1]
-            step = array(segment.transitions) * waits[:, None]
-            survival = np.linalg.matrix_power(step, cut.longest_wait + 1)
-            units += float((array(segment.arrivals) @ survival).sum())
-    return units
+    """The most customers, of one period's arrivals in any scenario, who outlast the cut patience."""
+    # Those who can afford every price that may be seen buy under any policy.
+    dearest = (max([problem.prices[-1], *problem.history], key=rational),)
+
+    def outlasting(segment: Segment, cut: Segment) -> float:
+        waits = ~affordable(dearest, segment.valuations or problem.prices)[0]
+        step = array(segment.transitions) * waits[:, None]
+        survival = np.linalg.matrix_power(step, cut.longest_wait + 1)
+        return float((array(segment.arrivals) @ survival).sum())
+
+    return max(
+        math.fsum(outlasting(s, cut) for s, cut in zip(whole, cuts, strict=True) if s.unbounded)
+        for whole, cuts in zip(
+            segments_by_scenario(problem), segments_by_scenario(truncated), strict=True
+        )
+    )
+
+
+def tail_sales(problem: Problem, truncated: Problem) -> float:
+    """The most that those customers buy in all, during a plan or one lap of the longest cycle.
+
+    The cut lowers the sales of any phases by at most this in total. With a stock it may also raise
+    some, by at most as much, since what the late buyers took is then left for others.
+    """
+    timeline = problem.timelines[-1]
+    phases = math.fsum(map(timeline.arrivals, range(timeline.first, timeline.size)))
+    return tail_units(problem, truncated) * phases * timeline.pace
 
 
 def tail_value(problem: Problem, truncated: Problem) -> float:
     """The most that those customers can add to any policy's value."""
-    margin = max(0.0, float(rational(problem.prices[-1]) - rational(problem.unit_cost)))
-    return tail_units(problem, truncated) * margin * horizon(problem)
+    least, most = margin_range(problem)
+    if problem.stock is None:
+        return tail_units(problem, truncated) * max(0.0, most) * arrivals_weight(problem)
+    # Each takes a unit from the salvage or from a later buyer, either of which may have been a loss.
+    spared = -min(0.0, least, float(problem.salvage))
+    return tail_sales(problem, truncated) * (max(0.0, most) + spared)

@@ -1,323 +1,242 @@
-"""The waiting mass of patient customers: how a phase moves it, and what it can be worth.
+"""Patient customers who are waiting, and the step that takes them through a phase.
 
-A *mass* counts the waiting customers by segment, patience left and valuation, in one flat vector.
-A *worth* has the same shape, and is what one such customer will pay under some future prices.
-Both the next mass and a phase's reward are affine in the mass. Money is per period, as in `Graph`.
+A *mass* counts one segment's waiting customers. It has a row for each number of prices still to be
+seen, from 1, and a column for each state: a valuation of the chain, or one of the listed paths.
+Both the units that a phase sells and the next mass are affine in the mass. Money plays no part.
 """
 
 import functools
-import itertools
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from milp_pricing.core.budget import checkpoint, reserve
-from milp_pricing.core.numbers import Array, array, rational
+from milp_pricing.core.numbers import Array, Vector, array
 from milp_pricing.customers.behaviours import affordable
-from milp_pricing.customers.ceiling import leaving_chance
-from milp_pricing.problem.market import Behaviour, Segment
-from milp_pricing.problem.problem import Problem
-
-_ROUNDOFF = 2.0**-52  # twice the unit roundoff, which covers the errors of second order
-_NEGLIGIBLE = 2.0**-70  # a patience outlasted with no more than this chance needs no ages
-_MOST_STEPS = 500
+from milp_pricing.customers.paths import path_reach, path_weights
+from milp_pricing.problem.market import UNBOUNDED, Segment
+from milp_pricing.problem.timeline import Timeline
 
 
-def obstacle(problem: Problem) -> str | None:
-    """Why this problem's customers have no waiting mass, if so."""
-    if not problem.segments:
-        return "needs customers, and a reward table has none"
-    for index, segment in enumerate(problem.segments):
-        if segment.paths is not None:
-            return f"needs Markov valuations, but segments[{index}] lists paths"
-        if segment.behaviour != Behaviour.PATIENT:
-            return f"needs patient customers, but segments[{index}] is {segment.behaviour}"
-    if problem.discount_rate is not None:
-        return "bounds the long-run average, and cannot take a discount_rate"
-    return None
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Queue:
+    """What a phase at each level k does to one segment of patient customers.
 
-
-@dataclass(frozen=True, eq=False)
-class _Queue:
-    """One segment, whose mass has a row for each number of prices still to be seen, from 1.
+    With a discount rate, `sells` and `own_sales` are discounted to the phase's start. Masses always
+    count real customers.
 
     Attributes:
         shift: The rows that a phase uses up. Endless patience has one row, and a shift of 0.
-        carry: `[k, i, j]` is the chance of waiting through a phase at level k, from i to j.
-        fresh: `[k]` is the mass that a phase's own arrivals leave.
-        pays: `[k]` is what each waiting customer pays during the phase.
-        own: `[k]` is what the phase's own arrivals pay during it.
-        sells, own_sales: The same in units.
-        limits: The least and the most that anyone pays.
-        excess: `[k]` is the most by which treating the patience as endless understates a reward.
+        carry: `[k, i, j]` is the chance of waiting through the phase, from state i to state j.
+            Customers never leave a path for another, so for paths it is `[k, row, i]` instead.
+        fresh: `[k]` is the mass that the phase's own arrivals leave.
+        sells: `[k, row, i]` is the chance that a waiting customer buys during the phase.
+        own_sales: `[k]` is what the phase's own arrivals buy during it.
+        buying: `[k, period, i]` is the chance of buying in just that period of the phase, for one
+            whose patience lasts until then. Only for a chain with bounded patience.
     """
 
     shift: int
     carry: Array
     fresh: Array
-    pays: Array
-    own: Array
     sells: Array
     own_sales: Array
-    limits: tuple[float, float]
-    excess: Array
+    buying: Array | None = None
+    on_paths: bool = False
 
     @property
     def shape(self) -> tuple[int, ...]:
+        """The rows and the states of a mass."""
         return tuple(self.fresh.shape[1:])
 
-    def after(self, masses: Array, level: int) -> Array:
-        """Flat masses, one phase later."""
-        moved = (masses.reshape(-1, self.shape[1]) @ self.carry[level]).reshape(masses.shape)
-        kept = moved[..., self.shift * self.shape[1] :]
-        later = np.empty_like(moved)
-        later[...] = self.fresh[level].ravel()
-        later[..., : kept.shape[-1]] += kept
-        return np.asarray(later)
+    def empty(self, *batch: int) -> Array:
+        """The mass of an empty market, or an array of such masses."""
+        return np.zeros((*batch, *self.shape), dtype=self.fresh.dtype)
+
+    def step(self, masses: Array, levels: Any, arrivals: Any = 1) -> tuple[Array, Array]:
+        """The units sold during a phase, and the masses after it.
+
+        `masses` are shaped (..., rows, states). `levels` and the multiplier on `arrivals` are each
+        one for all masses, or one for each.
+        """
+        units = (masses * self.sells[levels]).sum(axis=(-2, -1)) + self.own_sales[levels] * arrivals
+        return units, self.after(masses, levels, arrivals)
+
+    def after(self, masses: Array, levels: Any, arrivals: Any = 1) -> Array:
+        """The masses of `step` alone."""
+        later, kept = np.empty_like(masses), self.waited(masses, levels)[..., self.shift :, :]
+        later[...] = self.fresh[levels] * np.asarray(arrivals)[..., None, None]
+        later[..., : kept.shape[-2], :] += kept
+        return later
+
+    def waited(self, masses: Array, levels: Any) -> Array:
+        """Those in each row who would wait through a phase, if their patience lasted."""
+        if self.on_paths:
+            return np.asarray(masses * self.carry[levels])
+        if masses.dtype == object:
+            return _sparse_product(masses, self.carry[levels], self._moves)
+        if isinstance(levels, np.ndarray):
+            return np.asarray(masses @ self.carry[levels])
+        moved: Array = masses.reshape(-1, masses.shape[-1]) @ self.carry[levels]
+        return moved.reshape(masses.shape)
 
     def carried(self, worth: Array, level: int) -> Array:
-        """The part of a flat worth that lies beyond the coming phase, seen from before it."""
-        earlier = np.zeros(self.shape)
+        """What each customer of a chain will bring, if those left after a phase bring `worth`."""
+        earlier = np.zeros_like(worth)
         kept = earlier[self.shift :]
-        kept[:] = worth.reshape(self.shape)[: len(kept)] @ self.carry[level].T
-        return earlier.ravel()
+        kept[:] = worth[: len(kept)] @ self.carry[level].T
+        return earlier
 
     def settled_mass(self, cycle: Sequence[int]) -> Array:
-        """The flat mass between two laps of an endless cycle."""
-        mass = np.zeros(self.fresh[0].size)
-        for phase in range(-self._reach(cycle), 0):
+        """The mass between two laps of an endless cycle, without a season."""
+        mass = self.empty()
+        for level in self.horizon(cycle, last=True):
             checkpoint()
-            mass = self.after(mass, cycle[phase % len(cycle)])
-        return mass if self.shift else np.maximum(np.linalg.solve(self._loss(cycle).T, mass), 0)
+            mass = self.after(mass, level)
+        if self.shift:
+            return mass
+        return np.asarray(np.maximum(np.linalg.solve(self.loss(cycle).T, mass.T).T, 0))
 
-    def settled_worth(self, cycle: Sequence[int]) -> Array:
-        """The flat worth between two laps of an endless cycle."""
-        worth = np.zeros(self.fresh[0].size)
-        for phase in reversed(range(self._reach(cycle))):
-            checkpoint()
-            level = cycle[phase % len(cycle)]
-            worth = self.pays[level].ravel() + self.carried(worth, level)
-        return worth if self.shift else np.linalg.solve(self._loss(cycle), worth)
+    def horizon(self, cycle: Sequence[int], last: bool = False) -> list[int]:
+        """The first levels of an endless cycle that use up every row, or the `last` ones.
 
-    def _reach(self, cycle: Sequence[int]) -> int:
-        """The phases that use up every row, or one lap if the patience is endless."""
-        return -(-self.shape[0] // self.shift) if self.shift else len(cycle)
+        For endless patience they are one lap.
+        """
+        count = -(-self.shape[0] // self.shift) if self.shift else len(cycle)
+        laps = list(cycle) * -(-count // len(cycle))
+        return laps[len(laps) - count :] if last else laps[:count]
 
-    def _loss(self, cycle: Sequence[int]) -> Array:
-        """The identity, less the chances of waiting through a whole lap."""
+    def loss(self, cycle: Sequence[int]) -> Array:
+        """The identity, less a chain's chances of waiting through a whole lap."""
         lap = functools.reduce(np.matmul, (self.carry[level] for level in cycle))
         return np.asarray(np.eye(len(lap)) - lap)
 
-    def most(self, sign: int, rounding: float) -> Array:
-        """A bound on `sign` times every worth, from prices that follow each valuation."""
-        pays = sign * self.pays + rounding * np.abs(self.pays)
-
-        def best(rows: slice, later: Array) -> Array:
-            checkpoint()
-            later = later + rounding * np.abs(later)
-            return np.asarray((pays[:, rows] + later @ self.carry.transpose(0, 2, 1)).max(axis=0))
-
-        if self.shift:
-            most = pays.max(axis=0)
-            for start in range(self.shift, len(most), self.shift):
-                rows = slice(start, start + self.shift)
-                most[rows] = best(rows, most[start - self.shift :][: len(most[rows])])
-            return np.asarray(most.ravel())
-        # Coming from above, every iterate is a bound, so it is safe to stop at any of them.
-        most = np.full(self.shape, max(sign * limit for limit in self.limits) * (1 + rounding))
-        for _ in range(_MOST_STEPS):
-            most, previous = np.minimum(most, best(slice(None), most)), most
-            if np.allclose(most, previous, rtol=1e-9, atol=0):
-                break
-        return np.asarray(most.ravel())
-
-    def most_gain(self, sign: int, rounding: float) -> Array:
-        """A bound on `sign` times what more patience would add to every worth, shaped as rows."""
-        pays = sign * self.pays
-        gains = np.maximum.accumulate(pays[:, ::-1], axis=1)[:, ::-1] - pays
-        gains += 2 * rounding * np.abs(pays[:, -1:])
-        most = np.empty(self.shape)
-        # A customer whose patience has run out gains a whole worth.
-        whole = self.most(sign, rounding).reshape(self.shape).max(axis=0, initial=0)
-        for row in range(len(most)):
-            checkpoint()
-            later = most[row - self.shift] if 0 < self.shift <= row else whole
-            most[row] = (gains[:, row] + self.carry @ later).max(axis=0) * (1 + rounding)
-        return most
+    @cached_property
+    def _moves(self) -> Array:
+        return _nonzero_moves(self.carry)
 
 
-@dataclass(frozen=True, eq=False)
-class Box:
-    """Under any future prices, a worth is within `radius` of `centre` in each coordinate."""
+def queue_of(
+    segment: Segment,
+    prices: Vector,
+    pace: int,
+    rate: float = 0.0,
+    *,
+    charged: Vector | None = None,
+    patience: int | str | None = None,
+    exact: bool = False,
+) -> Queue:
+    """Tabulate the phases of a patient segment.
 
-    centre: Array
-    radius: Array
-
-    @classmethod
-    def between(cls, least: Array, most: Array, error: Array) -> "Box":
-        return cls((most + least) / 2, (most - least) / 2 + error)
-
-    def credit(self, difference: Array) -> tuple[Array, Array]:
-        """The most that each signed mass can bring, and the most by which it can bring less."""
-        doubt = np.abs(difference) @ self.radius
-        return difference @ self.centre + doubt, 2 * doubt
-
-
-def _queue(problem: Problem, segment: Segment, outlasted: float) -> _Queue:
-    pace, arrivals = problem.pace, array(segment.arrivals)
-    buys = affordable(problem.prices, segment.valuations or problem.prices)
-    margins = array(array(problem.prices, True) - rational(problem.unit_cost)) / pace
-    paid = np.append(margins[buys.any(axis=1)], 0)
-    leaving = leaving_chance(segment)
-    outlasts = 0 if segment.unbounded else (1 - leaving + _ROUNDOFF) ** segment.longest_wait
-    endless = outlasts <= outlasted
-    # Endless patience only adds buyers, which understates a phase only if it sells at a loss.
-    overdue = 2 * outlasts * arrivals.sum() * (pace + 1 / leaving) if endless else 0
-    rows = 1 if endless else segment.longest_wait
+    Args:
+        prices: The market's ladder, which is also a chain's valuations by default.
+        rate: The discount rate per period.
+        charged: The price at each level, if not the ladder's. Any numbers, in any order.
+        patience: For a chain, one to use in place of its own.
+        exact: Work in Fractions.
+    """
+    charged = prices if charged is None else charged
+    if segment.paths is not None:
+        return _path_queue(segment, charged, pace, rate, exact)
+    buys = affordable(charged, segment.valuations or prices)
+    patience = segment.patience if patience is None else patience
+    arrivals, endless = array(segment.arrivals, exact), patience == UNBOUNDED
+    rows = patience if isinstance(patience, int) else 1
     reserve(8 * buys.size * (8 * rows + 3 * len(arrivals)), "the waiting customers")
-    step = array(segment.transitions) * ~buys[:, :, None]
-    fresh, units = np.zeros((2, len(buys), rows, len(arrivals)))
-    left, bought, own = np.tile(arrivals, (len(buys), 1)), np.zeros(buys.shape), np.zeros(len(buys))
+    period = np.where(buys[:, :, None], 0, array(segment.transitions, exact))
+    moves = _nonzero_moves(period) if exact else None
     span = pace if endless else min(pace, rows + 1)
+    fresh, sells = np.zeros((2, len(buys), rows, len(arrivals)), dtype=period.dtype)
+    buying = np.zeros((len(buys), 0 if endless else span, len(arrivals)), dtype=period.dtype)
+    left = np.broadcast_to(arrivals, (len(buys), 1, len(arrivals)))
+    now, bought, own = buys[:, None].astype(int).astype(period.dtype), 0, 0
     for seen in range(1, span + 1):
         checkpoint()
-        bought = buys + (step @ bought[:, :, None])[:, :, 0]
-        left = (left[:, None, :] @ step)[:, 0]
-        own += bought @ arrivals
+        bought = bought + (now[:, 0] * math.exp(-rate * (seen - 1)) if rate else now[:, 0])
+        # Those who arrive `seen` periods before the phase ends.
+        own = own + bought @ arrivals * (math.exp(-rate * (pace - seen)) if rate else 1)
+        left = left @ period if moves is None else _sparse_product(left, period, moves)
         if endless:
-            fresh[:, 0] += left
-        elif seen <= rows:
-            fresh[:, rows - seen], units[:, seen - 1] = left, bought
-    units[:, 0 if endless else span :] = bought[:, None]
-    own += (pace - span) * (bought @ arrivals)
-    return _Queue(
+            fresh += left
+        else:
+            buying[:, seen - 1] = now[:, 0]
+            if seen <= rows:
+                fresh[:, rows - seen], sells[:, seen - 1] = left[:, 0], bought
+        now = now @ period.mT if moves is None else _sparse_product(now, period.mT, moves[:, ::-1])
+    sells[:, 0 if endless else span :] = np.asarray(bought)[:, None]
+    return Queue(
         shift=0 if endless else pace,
-        carry=np.linalg.matrix_power(step, span),  # where span < pace, nobody is carried
+        carry=np.linalg.matrix_power(period, pace) if endless or rows > pace else 0 * period,
         fresh=fresh,
-        pays=units * margins[:, None, None],
-        own=own * margins,
-        sells=units,
-        own_sales=own,
-        limits=(float(paid.min()), float(paid.max())),
-        excess=overdue * np.maximum(-margins, 0),
+        sells=sells,
+        own_sales=own + bought @ arrivals * _discounted_count(pace - span, rate),
+        buying=None if endless else buying,
     )
 
 
-class Waiting:
-    """All the segments of a problem that has no `obstacle`. Size, rules and season are ignored.
+def opening_mass(segment: Segment, timeline: Timeline, exact: bool = False) -> Array:
+    """Those who arrived during a plan's history, at its real prices, and are waiting at its start."""
+    reach = math.inf if segment.unbounded else -(-segment.longest_wait // timeline.pace)
+    phases = range(int(max(timeline.first, -reach)), 0)
+    prices = [timeline.given_price(phase) for phase in phases]
+    levels = {price: level for level, price in enumerate(dict.fromkeys(prices))}
+    charged: Any = tuple(levels) or timeline.ladder[:1]
+    queue = queue_of(segment, timeline.ladder, timeline.pace, charged=charged, exact=exact)
+    mass = queue.empty()
+    for phase, price in zip(phases, prices, strict=True):
+        checkpoint()
+        mass = queue.after(mass, levels[price], array(timeline.arrivals(phase), exact))
+    return mass
 
-    Attributes:
-        cells: The length of a mass.
-        pays: `[k]` is what each waiting customer pays during a phase at level k.
-        own: `[k]` is what that phase's own arrivals pay during it.
-        change_charge: The cost of a price change.
-        box: Holds every worth.
-        rounding: Bounds the relative error of a sum over a mass, or over one phase.
-        noise: The most that a reward is raised by on account of one phase's arrivals.
-    """
 
-    def __init__(self, problem: Problem, outlasted: float = _NEGLIGIBLE) -> None:
-        """A patience that is `outlasted` with at most this chance, below 1, counts as endless.
+def _path_queue(segment: Segment, prices: Vector, pace: int, rate: float, exact: bool) -> Queue:
+    """A path's row gives its age, and so its valuation."""
+    rows, weights = segment.longest_wait, path_weights(segment, exact)
+    reserve(48 * len(prices) * (rows + 1) * len(weights), "the waiting customers")
+    reach = path_reach(segment, prices).T
+    ages, never = np.arange(rows + 1)[:, None], rows + pace + 1
+    buys = reach >= affordable(prices, prices).sum(axis=0)[:, None, None]
+    # By level, age and path: the periods until the customer would buy at that level.
+    delay = np.minimum.accumulate(np.where(buys, ages, never)[:, ::-1], axis=1)[:, ::-1] - ages
+    lasts = np.vstack([reach >= 0, np.zeros((min(pace, rows), len(weights)), dtype=bool)])
+    sells = (delay < pace) * (np.exp(-rate * delay) if rate else 1)
+    own = sells[:, 0] * _discounted_count(np.maximum(pace - delay[:, 0], 0), rate)
+    carry = (delay >= pace) & lasts[min(pace, rows) :]
+    fresh = weights * ((ages <= np.minimum(delay[:, :1], pace)) & (reach >= 0))
+    return Queue(
+        shift=pace,
+        carry=carry[:, :0:-1],
+        fresh=fresh[:, :0:-1],
+        sells=sells[:, :0:-1].astype(weights.dtype),
+        own_sales=own.astype(weights.dtype) @ weights,
+        on_paths=True,
+    )
 
-        That saves the ages, and overstates every cycle by what the overdue customers would pay.
-        """
-        assert obstacle(problem) is None
-        queues = [_queue(problem, segment, outlasted) for segment in problem.segments]
-        ends = [0, *itertools.accumulate(queue.fresh[0].size for queue in queues)]
-        self._parts = [
-            (queue, slice(*span))
-            for queue, span in zip(queues, itertools.pairwise(ends), strict=True)
-        ]
-        self._aged = [(queue, part) for queue, part in self._parts if queue.shape[0] > 1]
-        self.levels, self.cells = len(problem.prices), ends[-1]
-        self.pays = np.hstack([queue.pays.reshape(self.levels, -1) for queue in queues])
-        self.own = np.sum([queue.own for queue in queues], axis=0)
-        self.change_charge = float(rational(problem.change_cost) / problem.pace)
 
-        # Masses and units are sums of non-negative products, so they have small relative errors.
-        # Differences of masses do not, so each reward is raised by the error of all its terms.
-        periods = max(min(q.shift, q.shape[0] + 1) or problem.pace for q in queues)
-        states = max(queue.shape[1] for queue in queues)
-        rounding = _ROUNDOFF * ((periods + 1) * (states + 3) + self.cells + len(queues) + 16)
-        most = np.concatenate([queue.most(1, rounding) for queue in queues])
-        least = -np.concatenate([queue.most(-1, rounding) for queue in queues])
-        error = rounding * np.maximum(np.abs(most), np.abs(least))
-        self.box, self.rounding = Box.between(least, most, 2 * error), rounding
-        self._pays_above = self.pays + rounding * np.abs(self.pays)
-        self._own_above = self.own + sum(rounding * np.abs(q.own) + q.excess for q in queues)
-        for level in range(self.levels):
-            self._pays_above[level] += self.carried(error, level)
-            self._own_above[level] += self.after(np.zeros(self.cells), level) @ error
-        self.noise = float((self._own_above - self.own).max())
-        self._charge_below = self.change_charge * (1 - rounding)
+def _discounted_count(periods: Any, rate: float) -> Any:
+    """1 + e^(−r) + …, with a term for each period."""
+    return np.expm1(-rate * periods) / math.expm1(-rate) if rate else periods
 
-    def after(self, masses: Array, level: int) -> Array:
-        """One mass, or each row of many, after a phase at this level."""
-        later = [queue.after(masses[..., part], level) for queue, part in self._parts]
-        return later[0] if len(later) == 1 else np.concatenate(later, axis=-1)
 
-    def carried(self, worth: Array, level: int) -> Array:
-        """A worth after a phase at this level, as seen from before it, without that phase's pay."""
-        return np.concatenate([queue.carried(worth[part], level) for queue, part in self._parts])
+def _nonzero_moves(matrices: Array) -> Array:
+    return np.argwhere(matrices.astype(bool).any(axis=0))
 
-    def masses(self, cycle: Sequence[int]) -> Array:
-        """The mass just before each phase of an endless cycle."""
-        masses = [np.concatenate([queue.settled_mass(cycle) for queue, _ in self._parts])]
-        for level in cycle[:-1]:
-            checkpoint()
-            masses.append(self.after(masses[-1], level))
-        return np.array(masses)
 
-    def worths(self, cycle: Sequence[int]) -> Array:
-        """The worth just before each phase of an endless cycle."""
-        worths = [np.concatenate([queue.settled_worth(cycle) for queue, _ in self._parts])]
-        for level in reversed(cycle):
-            checkpoint()
-            worths.append(self.pays[level] + self.carried(worths[-1], level))
-        return np.array(worths[:0:-1])
+def _sparse_product(rows: Array, matrices: Array, moves: Array) -> Array:
+    """`rows @ matrices`, from the entries at `moves` alone, since Fractions are slow."""
+    product = np.zeros(rows.shape, dtype=object)
+    for source, target in moves:
+        product[..., target] += rows[..., source] * matrices[..., source, target, None]
+    return product
 
-    def value(self, cycle: Sequence[int]) -> float:
-        """A cycle's mean reward."""
-        rewards = self.rewards(self.masses(cycle), np.roll(cycle, 1))
-        return float(rewards[np.arange(len(cycle)), cycle].mean())
 
-    def rewards(self, masses: Array, last: Array) -> Array:
-        """`[n, k]` is a phase's profit at level k, from mass n after level `last[n]`, rounded up.
+def __getattr__(name: str) -> Any:
+    if name not in ("Waiting", "obstacle"):
+        raise AttributeError(name)
+    from milp_pricing.customers import worths
 
-        A last level of −1 stands for none, after which no price counts as a change.
-        """
-        changes = (last[:, None] != np.arange(self.levels)) & (last[:, None] >= 0)
-        earned = masses @ self._pays_above.T + self._own_above
-        return np.asarray(earned - self._charge_below * changes)
-
-    def sales(self, masses: Array) -> Array:
-        """`[n, k]` is the units sold during a phase at level k, from mass n."""
-        sold = [
-            masses[:, part] @ queue.sells.reshape(self.levels, -1).T + queue.own_sales
-            for queue, part in self._parts
-        ]
-        return np.asarray(np.sum(sold, axis=0))
-
-    def pooled(self, masses: Array) -> Array:
-        """Rows of masses, with each segment's most patient customers replaced by all of them."""
-        pooled = masses.copy()
-        for queue, part in self._aged:
-            by_age = masses[:, part].reshape(len(masses), *queue.shape)
-            pooled[:, part.stop - queue.shape[1] : part.stop] = by_age.sum(axis=1)
-        return pooled
-
-    def pooled_box(self) -> Box:
-        """The box for `pooled` masses, in which differences of age alone nearly cancel.
-
-        Everyone is worth as much as the most patient, less what more patience would add.
-        """
-        centre, radius = self.box.centre.copy(), self.box.radius.copy()
-        for queue, part in self._aged:
-            middle, reach = (ends[part].reshape(queue.shape)[-1] for ends in (centre, radius))
-            least, most = -queue.most_gain(1, self.rounding), queue.most_gain(-1, self.rounding)
-            least[-1], most[-1] = middle - reach, middle + reach
-            error = 8 * self.rounding * np.maximum(np.abs(least), np.abs(most)).max(axis=0)
-            box = Box.between(least, most, error)
-            centre[part], radius[part] = box.centre.ravel(), box.radius.ravel()
-        return Box(centre, radius)
+    return getattr(worths, name)

@@ -1,6 +1,7 @@
 """The reward of a window of M + 1 prices: all that its first phase's arrivals will ever pay."""
 
 import math
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -27,7 +28,6 @@ class WindowRewards:
             for index, segment in enumerate(problem.segments)
             if not segment.unbounded
         }
-        self.margins = array(array(problem.prices, True) - rational(problem.unit_cost), exact)
         self.rate = float(problem.discount_rate or 0)
         # A window is charged for the change into its second phase.
         change_cost = rational(problem.change_cost)
@@ -36,6 +36,12 @@ class WindowRewards:
             if self.rate
             else array(change_cost / pace, exact)[()]
         )
+
+    @cached_property
+    def margins(self) -> Array:
+        """What a sale earns at each level. Only for a problem with one unit cost."""
+        problem = self.problem
+        return array(array(problem.prices, True) - rational(problem.unit_cost), self.exact)
 
     def rewards(self, windows: Array, weights: Any = 1) -> Array:
         """Each window's reward, with its earnings but not its change cost scaled by `weights`."""
@@ -48,7 +54,7 @@ class WindowRewards:
         if isinstance(self.problem.market, RewardTable):
             cells = self.table_rewards(windows)
             return cells * self.discounts(self.problem.block * pace).sum() if self.rate else cells
-        earned = np.zeros(len(windows), dtype=self.margins.dtype)
+        earned = np.zeros(len(windows), dtype=object if self.exact else float)
         for part in chunks(len(windows), self.length * pace, self.exact):
             units = self.period_sales(windows[part])
             if self.rate:
@@ -58,7 +64,7 @@ class WindowRewards:
 
     def period_sales(self, windows: Array) -> Array:
         """The units that the first phase's arrivals buy, shaped (windows, M + 1, pace)."""
-        none = np.zeros((*windows.shape, self.problem.pace), dtype=self.margins.dtype)
+        none = np.zeros((*windows.shape, self.problem.pace), dtype=object if self.exact else float)
         return sum((sales(windows) for sales in self.cohorts.values()), none)
 
     def table_rewards(self, windows: Array) -> Array:

@@ -14,7 +14,7 @@ from scipy.optimize import linprog
 
 import milp_pricing as mp
 from milp_pricing.customers.evaluate import Evaluator
-from milp_pricing.customers.waiting import Waiting
+from milp_pricing.customers.worths import Waiting
 from milp_pricing.graph.bounding import blend_kernels, blending
 from milp_pricing.graph.bounding.blending import interpreted
 from milp_pricing.methods import refine

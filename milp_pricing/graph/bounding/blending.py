@@ -16,7 +16,7 @@ from scipy import sparse
 from milp_pricing.core.budget import checkpoint, chunks, magnitude, reserve
 from milp_pricing.core.compiled import Kernel, compiled, in_parallel
 from milp_pricing.core.numbers import Array
-from milp_pricing.customers.waiting import Waiting
+from milp_pricing.customers.worths import Waiting
 from milp_pricing.graph.bounding import blend_kernels as kernels
 from milp_pricing.graph.potentials import ROUNDING
 

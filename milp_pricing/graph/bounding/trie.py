@@ -11,7 +11,7 @@ import numpy as np
 
 from milp_pricing.core.budget import checkpoint, chunks, magnitude, reserve
 from milp_pricing.core.numbers import Array
-from milp_pricing.customers.waiting import Waiting
+from milp_pricing.customers.worths import Waiting
 from milp_pricing.graph.graph import Graph, strings
 from milp_pricing.problem.problem import Problem
 

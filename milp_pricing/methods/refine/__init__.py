@@ -8,8 +8,8 @@ from collections.abc import Callable, Iterator
 
 from milp_pricing.core.budget import MEMORY_LIMIT, Stopped
 from milp_pricing.core.errors import TooLargeError
-from milp_pricing.customers.waiting import Waiting
-from milp_pricing.customers.waiting import obstacle as waiting_obstacle
+from milp_pricing.customers.worths import Waiting
+from milp_pricing.customers.worths import obstacle as waiting_obstacle
 from milp_pricing.graph.de_bruijn.full import arc_count
 from milp_pricing.methods.howard.sweeps import SMALL_ARCS
 from milp_pricing.methods.refine import growing_trie

@@ -8,7 +8,7 @@ from scipy import sparse
 
 from milp_pricing.core.budget import checkpoint
 from milp_pricing.core.numbers import Array
-from milp_pricing.customers.waiting import Waiting
+from milp_pricing.customers.worths import Waiting
 from milp_pricing.graph.bounding.blending import BlendedGraph
 from milp_pricing.methods.refine.growing_trie import Round
 from milp_pricing.methods.refine.local_search import Cycle, LocalSearch

@@ -7,7 +7,7 @@ import numpy as np
 
 from milp_pricing.core.budget import checkpoint
 from milp_pricing.core.numbers import Array
-from milp_pricing.customers.waiting import Waiting
+from milp_pricing.customers.worths import Waiting
 from milp_pricing.graph.bounding.trie import BoundingGraph
 from milp_pricing.graph.graph import Graph
 from milp_pricing.graph.losses import slacks

@@ -5,7 +5,7 @@ from typing import TypeAlias
 import numpy as np
 
 from milp_pricing.core.budget import checkpoint
-from milp_pricing.customers.waiting import Waiting
+from milp_pricing.customers.worths import Waiting
 from milp_pricing.problem.policy import Policy, rotations
 
 Cycle: TypeAlias = tuple[int, ...]

@@ -1,0 +1,120 @@
+"""What each segment would buy in each period, under many calendars at once, if stock lasted."""
+
+import math
+from collections.abc import Iterable, Sequence
+from functools import cached_property
+
+import numpy as np
+
+from milp_pricing.core.budget import checkpoint, chunks
+from milp_pricing.core.numbers import Array, Vector, array, rational
+from milp_pricing.customers.behaviours import with_valuations
+from milp_pricing.customers.cohorts import CohortSales, cohort_sales
+from milp_pricing.customers.paths import path_table
+from milp_pricing.customers.unbounded import over_all_laps, run
+from milp_pricing.customers.waiting import opening_mass, queue_of
+from milp_pricing.problem.market import Segment
+from milp_pricing.problem.problem import Problem
+from milp_pricing.problem.timeline import Plan, Timeline
+
+NO_PRICE = -1  # in place of a level, where nothing is sold
+
+
+def levels_in(timeline: Timeline, calendars: Array, phases: Iterable[int]) -> Array:
+    """For each row of `calendars`, the level in each of the phases, or `NO_PRICE`."""
+    size, count = timeline.size, len(timeline.ladder)
+    # The timeline is asked about a calendar of stand-ins, which lie above every real level.
+    stand_ins = range(count, count + size)
+    found = (timeline.level(stand_ins, phase) for phase in phases)
+    levels = np.array([NO_PRICE if level is None else level for level in found], dtype=int)
+    return np.where(levels < count, levels, calendars[:, np.maximum(levels - count, 0)])
+
+
+def fold(timeline: Timeline, units: Array) -> Array:
+    """From `Demand.units` to the calendar's own phases: a cycle's later laps join the first."""
+    folded = units[:, :, : timeline.size].copy()
+    if timeline.repeats:
+        later = [timeline.place(phase) for phase in range(timeline.size, units.shape[2])]
+        np.add.at(folded, (slice(None), slice(None), np.array(later)), units[:, :, timeline.size :])
+    return folded
+
+
+class Demand:
+    """Follows some segments through calendars on a problem's ladder.
+
+    Customers also see prices that are not on the ladder. Those of a plan's history get the levels
+    above it, and the end of selling gets a last level, whose price nobody affords. So a strategic
+    customer looks ahead only as far as selling goes.
+    """
+
+    def __init__(self, problem: Problem, segments: Sequence[Segment], exact: bool = False) -> None:
+        self.problem, self.segments, self.exact = problem, segments, exact
+        self._memory = problem.memory
+        recent = dict.fromkeys(problem.history[-self._memory :])
+        self._past = {price: len(problem.prices) + i for i, price in enumerate(recent)}
+        self._cohorts = {i: self._cohort(s) for i, s in enumerate(segments) if not s.unbounded}
+        self._endless = {
+            index: queue_of(segment, problem.prices, 1, exact=exact)
+            for index, segment in enumerate(segments)
+            if segment.unbounded
+        }
+
+    def units(self, timeline: Timeline, calendars: Array, rate: float = 0.0) -> Array:
+        """What the arrivals of a plan and its history, or of one lap, buy from phase 0 on.
+
+        The result is shaped (calendars, segments, phases, pace), and its phases go on beyond the
+        calendar as long as somebody may buy. Customers with unbounded patience may do so for ever,
+        so the first lap beyond the calendar stands for all of them, discounted to it at `rate`.
+        """
+        size, pace, length = timeline.size, timeline.pace, self._memory + 1
+        lap = len(timeline.after) if isinstance(timeline, Plan) else size
+        first = max(timeline.first, -self._memory)
+        phases = range(first, size + max(self._memory, lap if self._endless else 0))
+        seen = levels_in(timeline, calendars, phases)
+        seen[seen == NO_PRICE] = len(timeline.ladder) + len(self._past)
+        for phase in range(first, 0):
+            seen[:, phase - first] = self._past[timeline.given_price(phase)]
+        arrivals = array([timeline.arrivals(phase) for phase in range(first, size)], self.exact)
+        units = np.zeros((len(seen), len(self.segments), len(phases), pace), arrivals.dtype)
+        for part in chunks(len(arrivals), len(seen) * length * pace):
+            windows = seen[:, np.arange(part.start, part.stop)[:, None] + np.arange(length)]
+            for index, sales in self._cohorts.items():
+                bought = sales(windows.reshape(-1, length)).reshape(*windows.shape, pace)
+                _add_staggered(units[:, index, part.start :], bought * arrivals[part, None, None])
+        units, seen, arrivals = units[:, :, -first:], seen[:, -first:], arrivals[-first:]
+        for index, queue in self._endless.items():
+            masses = queue.empty(len(seen)) + (self._openings[index] if timeline.first else 0)
+            own, later = (
+                seen[:, s].repeat(pace, 1) for s in (slice(size), slice(size, size + lap))
+            )
+            sold, masses = run(queue, masses, own, arrivals.repeat(pace))
+            if lap:
+                discount = math.exp(-rate * pace * lap) if rate else 1
+                masses = over_all_laps(queue, masses, later, discount)
+                sold = np.hstack([sold, run(queue, masses, later, np.zeros(lap * pace, int))[0]])
+            units[:, index, : size + lap] = sold.reshape(len(seen), -1, pace)
+        return units if lap else units[:, :, :size]
+
+    @cached_property
+    def _openings(self) -> dict[int, Array]:
+        (plan,) = self.problem.timelines
+        return {i: opening_mass(self.segments[i], plan, self.exact) for i in self._endless}
+
+    def _cohort(self, segment: Segment) -> CohortSales:
+        problem = self.problem
+        prices: Vector = problem.prices
+        if problem.horizon:
+            if segment.paths is None:
+                segment = with_valuations(segment, segment.valuations or prices)
+            valuations = segment.valuations or path_table(segment).valuations[-1:]
+            prices = (*prices, *self._past, 2 * rational(max(*prices, *valuations)))
+        return cohort_sales(segment, prices, problem.pace, self.exact)
+
+
+def _add_staggered(total: Array, bought: Array) -> None:
+    """Add `bought[:, start, lag]` to `total[:, start + lag]`, in as few steps as can be."""
+    if bought.shape[1] > bought.shape[2]:
+        bought = bought.swapaxes(1, 2)
+    for offset in range(bought.shape[1]):
+        checkpoint()
+        total[:, offset : offset + bought.shape[2]] += bought[:, offset]
