@@ -114,7 +114,7 @@ def _ceilings(problem: Problem) -> list[float]:
     if problem.stock is not None:
         (plan,) = problem.timelines
         salvage = max(0.0, float(problem.salvage) * plan.weight(plan.size))
-    # A sale forgoes the salvage. Discounting shrinks its margin, and so its gain by at least as much.
+    # A sale forgoes the salvage. Discounting its gain, and not its margin, can only overstate.
     gains = np.maximum(margins - salvage, 0)
     patiences = {_patience(segment) for segment in problem.segments}
     weights = {patience: arrivals_weight(problem, patience) for patience in patiences}

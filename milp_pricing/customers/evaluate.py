@@ -86,7 +86,7 @@ class Evaluator:
         return list(values.tolist())
 
     def phase_units(self, policy: Policy) -> Array:
-        """The units really sold in each phase of the plan or the lap, shaped (scenarios, phases)."""
+        """The units really sold in each phase of the plan or lap, shaped (scenarios, phases)."""
         units = self._accounts(policy.cycle).units[0]
         return np.asarray(units.reshape(len(units), -1, self.problem.pace).sum(axis=2))
 
@@ -163,7 +163,7 @@ class Evaluator:
         return timeline_of(self.problem, len(policy.cycle))
 
     def _accounts(self, cycle: tuple[int, ...]) -> Accounts:
-        """One calendar's accounts. The latest are kept, as its value and its verdict both need them."""
+        """One calendar's accounts. The latest are kept, for its value and its verdict."""
         latest = self._latest
         if latest is None or latest[0] != cycle:
             timeline = timeline_of(self.problem, len(cycle))
@@ -230,7 +230,7 @@ def _clear_verdict(rule: Rule, calendar: Calendar, least: Array, most: Array) ->
 
 
 def _names(segments: Sequence[Segment]) -> list[str]:
-    """Distinct names for one market's segments. Scenarios' segments of one name are shown as one."""
+    """Distinct names for one market's segments. Across scenarios, a name is one segment."""
     names = [segment.name or f"segment {index}" for index, segment in enumerate(segments, start=1)]
     while len(set(names)) < len(names):
         names = [n if names.count(n) == 1 else f"{n} ({i})" for i, n in enumerate(names, start=1)]

@@ -17,7 +17,7 @@ _EXACT_INTEGERS = 2**53
 
 @dataclass(frozen=True, eq=False)
 class PathTable:
-    """The distinct `valuations` in rising order, and `index[path, age]` into them, or −1 once ended."""
+    """Distinct `valuations` in rising order, and `index[path, age]` into them: −1 once ended."""
 
     valuations: Vector
     index: Array

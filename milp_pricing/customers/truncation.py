@@ -68,7 +68,7 @@ def with_patience(problem: Problem, patience: Callable[[Segment], int]) -> Probl
 
 
 def tail_units(problem: Problem, truncated: Problem) -> float:
-    """The most customers, of one period's arrivals in any scenario, who outlast the cut patience."""
+    """The most customers, of one period's arrivals in any scenario, who outlast the cut."""
     # Those who can afford every price that may be seen buy under any policy.
     dearest = (max([problem.prices[-1], *problem.history], key=rational),)
 
@@ -102,6 +102,6 @@ def tail_value(problem: Problem, truncated: Problem) -> float:
     least, most = margin_range(problem)
     if problem.stock is None:
         return tail_units(problem, truncated) * max(0.0, most) * arrivals_weight(problem)
-    # Each takes a unit from the salvage or from a later buyer, either of which may have been a loss.
+    # Each takes a unit from the salvage or from a later buyer, and either may have been a loss.
     spared = -min(0.0, least, float(problem.salvage))
     return tail_sales(problem, truncated) * (max(0.0, most) + spared)

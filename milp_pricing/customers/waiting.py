@@ -170,7 +170,7 @@ def queue_of(
     sells[:, 0 if endless else span :] = np.asarray(bought)[:, None]
     return Queue(
         shift=0 if endless else pace,
-        carry=np.linalg.matrix_power(period, pace) if endless or rows > pace else 0 * period,
+        carry=_power(period, pace) if endless or rows > pace else np.zeros_like(period),
         fresh=fresh,
         sells=sells,
         own_sales=own + bought @ arrivals * _discounted_count(pace - span, rate),
@@ -179,7 +179,7 @@ def queue_of(
 
 
 def opening_mass(segment: Segment, timeline: Timeline, exact: bool = False) -> Array:
-    """Those who arrived during a plan's history, at its real prices, and are waiting at its start."""
+    """Those who arrived during a plan's history, at its real prices, and are still waiting."""
     reach = math.inf if segment.unbounded else -(-segment.longest_wait // timeline.pace)
     phases = range(int(max(timeline.first, -reach)), 0)
     prices = [timeline.given_price(phase) for phase in phases]
@@ -220,6 +220,12 @@ def _path_queue(segment: Segment, prices: Vector, pace: int, rate: float, exact:
 def _discounted_count(periods: Any, rate: float) -> Any:
     """1 + e^(−r) + …, with a term for each period."""
     return np.expm1(-rate * periods) / math.expm1(-rate) if rate else periods
+
+
+def _power(matrices: Array, exponent: int) -> Array:
+    if matrices.dtype != object:
+        return np.linalg.matrix_power(matrices, exponent)
+    return np.array([np.linalg.matrix_power(matrix, exponent) for matrix in matrices])
 
 
 def _nonzero_moves(matrices: Array) -> Array:
