@@ -18,18 +18,31 @@ def compare(
     ],
     methods: Annotated[
         str | None,
-        Option("--methods", "--method", help="As in lp,howard. Default: lp, or milp with a size."),
+        Option(
+            "--methods",
+            "--method",
+            help="As in lp,howard. Default: lp, or milp with a size or a horizon.",
+        ),
     ] = None,
     solvers: Annotated[
-        str, Option("--solvers", "--solver", help="For lp, milp and auto.")
+        str, Option("--solvers", "--solver", help="For lp, milp, auto and direct.")
     ] = ",".join(FREE_SOLVERS),
+    formulations: Annotated[
+        str | None,
+        Option(
+            "--formulations",
+            "--formulation",
+            help="Build these, as in calendar,compact,problem. Each goes straight to the solver "
+            "(the method direct) and through solve; problem is the file itself.",
+        ),
+    ] = None,
     time_limit: Annotated[float, Option(help="Seconds for each run.")] = 60,
     gap: Annotated[float, Option(help="The relative gap that counts as optimal.")] = DEFAULT_GAP,
     epsilon: Epsilon = None,
     prune: Annotated[bool, Option(help="Let milp drop arcs that no optimum uses.")] = True,
     csv: Annotated[Path | None, Option(help="Write every column to this CSV file.")] = None,
 ) -> None:
-    """Run model files with several methods and solvers, and flag any disagreement."""
+    """Run model files with several formulations, methods and solvers, and flag any disagreement."""
     from milp_pricing.files import write_csv
     from milp_pricing.studies import comparison_text
 
@@ -38,6 +51,7 @@ def compare(
         files,
         methods=None if methods is None else _names(methods),
         solvers=_names(solvers),
+        formulations=None if formulations is None else _names(formulations),
         time_limit=time_limit,
         gap=gap,
         epsilon=epsilon,

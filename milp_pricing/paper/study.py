@@ -58,6 +58,16 @@ def paper_study(
         customers: For each simulation.
         seed: The same seed gives the same numbers.
         workers, progress: As for `sweep`.
+
+    Returns:
+        Our figures beside the published ones.
+
+    Raises:
+        InputError: If a count or the seed is out of range.
+
+    Example:
+        >>> import milp_pricing as mp
+        >>> print(mp.studies.paper_study(draws=20, customers=1000))  # doctest: +SKIP
     """
     import pandas as pd
 

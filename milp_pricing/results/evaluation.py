@@ -34,7 +34,7 @@ class Evaluation:
     Example:
         >>> import milp_pricing as mp
         >>> lap = mp.evaluate(mp.load("models/shop.toml"), [40, 20])
-        >>> list(lap.to_frame().columns)
+        >>> list(lap.to_frame().columns[:6])
         ['period', 'phase', 'price', 'units', 'revenue', 'profit']
     """
 

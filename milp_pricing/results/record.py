@@ -11,7 +11,13 @@ from milp_pricing.results.evaluation import Evaluation
 
 
 class Status(StrEnum):
-    """What a solve established."""
+    """What a solve established. A member equals its text.
+
+    Example:
+        >>> import milp_pricing as mp
+        >>> mp.solve(mp.load("models/shop.toml")).status == "optimal"
+        True
+    """
 
     OPTIMAL = "optimal"  # the gap is within the tolerance asked for
     FEASIBLE = "feasible"  # the policy is valid, and none beats the bound
@@ -27,6 +33,12 @@ class Certificate:
     from u to v has reward + h[v] − h[u] ≤ bound. Around any cycle the potentials cancel, so no
     cycle's mean reward exceeds the bound. With a discount factor β per phase, every arc has
     reward + β h[v] ≤ h[u] ≤ bound instead.
+
+    Example:
+        >>> import milp_pricing as mp
+        >>> result = mp.solve(mp.load("models/shop.toml"), method="howard")
+        >>> len(result.certificate.potentials)  # 4 prices, and a memory of 3
+        64
     """
 
     bound: Number
@@ -35,7 +47,13 @@ class Certificate:
 
 @dataclass(frozen=True)
 class WeightedCycle:
-    """One cycle of a constrained LP's optimum, with its share of the flow and its own value."""
+    """One cycle of a constrained LP's optimum, with its share of the flow and its own value.
+
+    Example:
+        >>> import milp_pricing as mp
+        >>> mp.WeightedCycle(weight=0.25, cycle=(40, 20), value=1800.0).cycle
+        (40, 20)
+    """
 
     weight: float
     cycle: Vector
@@ -45,7 +63,14 @@ class WeightedCycle:
 
 @dataclass(frozen=True)
 class Progress:
-    """The state of a running solve. `value`, `bound` and `gap` are None until they are known."""
+    """The state of a running solve. `value`, `bound` and `gap` are None until they are known.
+
+    Example:
+        >>> import milp_pricing as mp
+        >>> result = mp.solve(mp.load("models/shop.toml"), callback=lambda now: now.seconds > 60)
+        >>> result.history[-1].gap < 1e-9
+        True
+    """
 
     seconds: float
     value: float | None
@@ -55,7 +80,13 @@ class Progress:
 
 @dataclass(frozen=True, kw_only=True)
 class Effort:
-    """The size of the largest model or graph solved, and the time spent on building them."""
+    """The size of the largest model or graph solved, and the time spent on building them.
+
+    Example:
+        >>> import milp_pricing as mp
+        >>> mp.solve(mp.load("models/shop.toml"), method="howard").effort.arcs
+        256
+    """
 
     build_seconds: float = 0.0
     arcs: int | None = None

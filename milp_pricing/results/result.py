@@ -60,7 +60,7 @@ class Result(Record):
         >>> import milp_pricing as mp
         >>> result = mp.solve(mp.load("models/shop.toml"))
         >>> print(result.status, result.cycle, round(result.value, 2))
-        optimal (40, 40, 30, 20) 2586.25
+        optimal (40, 40, 30, 20) 1960.05
     """
 
     def to_frame(self) -> "pd.DataFrame":

@@ -1,4 +1,4 @@
-"""Models × methods × solvers under one time limit, and whether their answers agree."""
+"""Models × formulations × methods × solvers under one time limit, and whether they agree."""
 
 import dataclasses
 import itertools
@@ -8,8 +8,8 @@ from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from milp_pricing.core.choices import DEFAULT_GAP, FREE_SOLVERS
-from milp_pricing.core.errors import InputError, printable, shown
+from milp_pricing.core.choices import DEFAULT_GAP, FREE_SOLVERS, METHODS
+from milp_pricing.core.errors import InputError, printable, shown, unknown
 from milp_pricing.core.numbers import items
 from milp_pricing.core.progress import Bar
 from milp_pricing.files import load
@@ -17,7 +17,7 @@ from milp_pricing.files.text import as_path
 from milp_pricing.problem.options import Options
 from milp_pricing.problem.problem import Problem
 from milp_pricing.results.result import Status
-from milp_pricing.studies.isolation import TAKE_A_SOLVER, Runner
+from milp_pricing.studies.isolation import TAKE_A_SOLVER, Route, Runner
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -31,7 +31,10 @@ _COLUMNS = {
     **dict.fromkeys(("method_used", "version"), object),
     "disagrees": bool,
     "reason": object,
+    "formulation": object,
 }
+_DIRECT = "direct"  # the method that is the solver alone
+_UNBUILT = "problem"  # among formulations, the problem itself
 _ROUNDING = 1e-12  # relative; tied policies' values are summed in different orders
 
 
@@ -40,13 +43,14 @@ def compare(
     *,
     methods: str | Sequence[str] | None = None,
     solvers: str | Sequence[str] = FREE_SOLVERS,
+    formulations: str | Sequence[str] | None = None,
     time_limit: float = 60,
     gap: float = DEFAULT_GAP,
     epsilon: float | None = None,
     prune: bool = True,
     progress: bool | None = None,
 ) -> "pd.DataFrame":
-    """Solve each model with each method and solver, and return a table with a row for each run.
+    """Solve each model with each formulation, method and solver, and tabulate the runs.
 
     Runs take turns in a separate process. One that is refused, fails, crashes or hangs costs its
     own row, whose `reason` says why. Ctrl-C returns the table, with the runs left as "skipped".
@@ -55,34 +59,54 @@ def compare(
     Args:
         models: A model file, a folder of them or a `Problem`; a list of these; or a dictionary
             from names to files or problems.
-        methods: By default "lp", or "milp" for a model with a size. A method that takes no solver
-            runs once.
+        methods: By default "lp", or "milp" for a model with a size or a horizon. A method that
+            takes no solver runs once. With `formulations` there is also "direct", which gives the
+            model straight to the solver, with no start and no bound from this package.
         solvers: Any that `solve` takes.
+        formulations: Any that `build` takes, such as "calendar" and "compact". Each is built
+            within the time limit, and by default is run both as "direct" and through `solve`.
+            "problem" stands for solving the problem itself, which is all that is done by default.
         time_limit: Seconds for each run. Starting a process and loading libraries do not count.
         gap, epsilon, prune: As for `solve`.
         progress: Show a progress bar. By default, on a terminal or in a notebook.
+
+    Returns:
+        A row for each run: its model, formulation, method and solver, what it found and proved,
+        its times, and the size of what it solved.
+
+    Raises:
+        InputError: Before any run, if a model cannot be read, or a name or a setting is wrong.
+
+    Example:
+        >>> import milp_pricing as mp
+        >>> runs = mp.compare("models/shop.toml", formulations="lp", solvers="highs")
+        >>> runs[["formulation", "method", "status"]].values.tolist()
+        [['lp', 'direct', 'optimal'], ['lp', 'lp', 'optimal']]
     """
     import pandas as pd
 
     common = Options(time_limit=time_limit, gap=gap, epsilon=epsilon, prune=prune)
     if common.time_limit is None:
         raise InputError("time_limit must be finite, since a run that outlasts it counts as hung")
-    runs = list(_runs(_problems(models), methods, solvers, common))
+    runs = list(_runs(_problems(models), formulations, methods, solvers, common))
     rows: list[dict[str, Any]] = [
         {
             "model": name,
-            "method": options.method,
+            "formulation": route.formulation,
+            "method": _DIRECT if route.direct else options.method,
             "solver": options.solver if options.method in TAKE_A_SOLVER else None,
             "status": "skipped",
             "reason": "the comparison was interrupted",
             "disagrees": False,
         }
-        for name, _, options in runs
+        for name, _, options, route in runs
     ]
     try:
         with Bar(len(runs), "runs", progress) as bar, Runner() as runner:
-            for done, (row, (_, problem, options)) in enumerate(zip(rows, runs, strict=True)):
-                row |= runner.run(problem, options, partial(bar.update, done))
+            for done, (row, (_, problem, options, route)) in enumerate(
+                zip(rows, runs, strict=True)
+            ):
+                row |= runner.run(problem, options, route, partial(bar.update, done))
             bar.update(len(runs))
     except KeyboardInterrupt:
         pass
@@ -129,14 +153,36 @@ def _files(model: object) -> list[str]:
 
 
 def _runs(
-    problems: dict[str, Problem], methods: Any, solvers: Any, common: Options
-) -> Iterator[tuple[str, Problem, Options]]:
+    problems: dict[str, Problem], formulations: Any, methods: Any, solvers: Any, common: Options
+) -> Iterator[tuple[str, Problem, Options, Route]]:
+    built, solvers = _formulations(formulations), _names(solvers, "solvers")
     asked = None if methods is None else _names(methods, "methods")
-    solvers = _names(solvers, "solvers")
-    for name, problem in problems.items():
-        for method in asked or ["milp" if problem.sizes else "lp"]:
-            for solver in solvers if method in TAKE_A_SOLVER else [common.solver]:
-                yield name, problem, dataclasses.replace(common, method=method, solver=solver)
+    for method in asked or ():
+        if method not in (*METHODS, _DIRECT):
+            raise unknown("method", method, (*METHODS, _DIRECT))
+        if method == _DIRECT and not any(built):
+            raise InputError(f'the method "{_DIRECT}" needs formulations, such as "calendar"')
+    for (name, problem), formulation in itertools.product(problems.items(), built):
+        linear = formulation == "lp" if formulation else not problem.sizes
+        for method in asked or [_DIRECT, "lp" if linear else "milp"]:
+            route = Route(formulation, direct=method == _DIRECT)
+            if route.direct and formulation is None:
+                continue
+            options = dataclasses.replace(common, method="auto" if route.direct else method)
+            for solver in solvers if options.method in TAKE_A_SOLVER else [common.solver]:
+                yield name, problem, dataclasses.replace(options, solver=solver), route
+
+
+def _formulations(given: Any) -> list[str | None]:
+    if given is None:
+        return [None]
+    from milp_pricing.formulations.build import FORMULATIONS
+
+    names = _names(given, "formulations")
+    for name in names:
+        if name not in (*FORMULATIONS, _UNBUILT):
+            raise unknown("formulation", name, (*FORMULATIONS, _UNBUILT))
+    return [None if name == _UNBUILT else name for name in names]
 
 
 def _names(names: Any, key: str) -> list[str]:

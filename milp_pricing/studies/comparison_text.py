@@ -1,5 +1,6 @@
 """A comparison as the command line prints it."""
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 from milp_pricing.core.errors import printable
@@ -16,8 +17,11 @@ def text(frame: "pd.DataFrame") -> str:
     """The runs under the name of each model, then their reasons, the versions and the verdict."""
     reasons = {reason: n for n, reason in enumerate(frame["reason"].dropna().unique(), start=1)}
     runs = list(frame.itertuples())
-    rows = [_HEADINGS, *(_cells(run, reasons) for run in runs)]
-    heading, *lines = table_text(rows, left=range(3)).splitlines()
+    rows: list[Sequence[str]] = [_HEADINGS, *(_cells(run, reasons) for run in runs)]
+    if built := frame["formulation"].notna().any():
+        names = ["Formulation", *frame["formulation"].fillna("problem")]
+        rows = [[name, *row] for name, row in zip(names, rows, strict=True)]
+    heading, *lines = table_text(rows, left=range(4 if built else 3)).splitlines()
     body, model = [f"  {heading}"], None
     for run, line in zip(runs, lines, strict=True):
         if run.model != model:

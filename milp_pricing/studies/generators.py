@@ -38,6 +38,17 @@ def random_market(
         leaving: The chance of leaving in each period (ν).
         spread: The paper's e, by default 0.1. Prices start at 1, and each is the one below times
             1 + e × a uniform draw. A "walk" has evenly spaced prices from 1 to 3 instead.
+
+    Returns:
+        A market of one segment.
+
+    Raises:
+        InputError: If the family is unknown, or a number is out of range.
+
+    Example:
+        >>> import milp_pricing as mp
+        >>> mp.studies.random_market("walk", levels=3, patience=2, seed=0).prices
+        (1, 2, 3)
     """
     if family not in FAMILIES:
         raise unknown("family", family, FAMILIES)

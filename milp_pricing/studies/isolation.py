@@ -13,7 +13,7 @@ from typing import Any
 from milp_pricing.core.errors import InputError, SolverError
 from milp_pricing.problem.options import Options
 from milp_pricing.problem.problem import Problem
-from milp_pricing.results.result import Result
+from milp_pricing.results.result import EDITED_NOTE, Result
 from milp_pricing.solving import solve
 from milp_pricing.studies.workers import processes
 
@@ -22,6 +22,14 @@ TAKE_A_SOLVER = ("auto", "lp", "milp")
 _START_SECONDS = 120.0  # for a process to start and load its solver
 _GRACE_SECONDS = 30.0  # past 1.25 times the limit; enough to compile a kernel for the first time
 _REHEARSAL_SECONDS = 0.5
+
+
+@dataclasses.dataclass(frozen=True)
+class Route:
+    """The formulation to build, if any, and whether it goes straight to the solver."""
+
+    formulation: str | None = None
+    direct: bool = False
 
 
 class _HungError(Exception):
@@ -41,15 +49,17 @@ class Runner:
     def __exit__(self, *_: object) -> None:
         self._retire()
 
-    def run(self, problem: Problem, options: Options, beat: Callable[[], None]) -> dict[str, Any]:
+    def run(
+        self, problem: Problem, options: Options, route: Route, beat: Callable[[], None]
+    ) -> dict[str, Any]:
         """The columns of one run. `beat` is called while it lasts."""
         assert options.time_limit is not None
         patience = 1.25 * options.time_limit + _GRACE_SECONDS
         try:
             self._call(_START_SECONDS, beat, _load, options)
-            row, compiled = self._call(patience, beat, _measure, problem, options)
+            row, compiled = self._call(patience, beat, _measure, problem, options, route)
             if compiled:  # that is start-up too, and is not repeated
-                row, _ = self._call(patience, beat, _measure, problem, options)
+                row, _ = self._call(patience, beat, _measure, problem, options, route)
             return dict(row)
         except InputError as error:
             return {"status": "refused", "reason": str(error)}
@@ -93,17 +103,24 @@ def _load(options: Options) -> None:
         solver_version(options.solver)
 
 
-def _measure(problem: Problem, options: Options) -> tuple[dict[str, Any], bool]:
+def _measure(problem: Problem, options: Options, route: Route) -> tuple[dict[str, Any], bool]:
     """A run's columns, and whether loading or compiling a kernel took some of its time."""
     assert options.time_limit is not None
     _load(options)  # again, since loky replaces a process whose memory has grown
-    settings: dict[str, Any] = dataclasses.asdict(options) | {"progress": False}
     # A short rehearsal loads whatever else this method needs for this problem.
-    brief: dict[str, Any] = settings | {"time_limit": min(options.time_limit, _REHEARSAL_SECONDS)}
-    solve(problem, **brief)
+    brief = dataclasses.replace(options, time_limit=min(options.time_limit, _REHEARSAL_SECONDS))
+    _solve(problem, brief, route)
     with _compilations() as compilations:
-        result = solve(problem, **settings)
+        result = _solve(problem, options, route)
     return _columns(result), bool(compilations)
+
+
+def _solve(problem: Problem, options: Options, route: Route) -> Result:
+    if route.formulation is None:
+        return solve(problem, **dataclasses.asdict(options), progress=False)
+    from milp_pricing.studies.built_models import solve_built
+
+    return solve_built(problem, options, route.formulation, route.direct)
 
 
 @contextlib.contextmanager
@@ -130,7 +147,9 @@ def _columns(result: Result) -> dict[str, Any]:
         "solve_seconds": max(0.0, result.seconds - effort.build_seconds),
         "method_used": result.method,
         "version": _version(result),
-        "reason": result.stopped or " ".join(result.notes) or None,
+        "reason": result.stopped
+        or " ".join(note for note in result.notes if note != EDITED_NOTE)
+        or None,
     }
 
 

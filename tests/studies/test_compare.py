@@ -119,7 +119,7 @@ def test_libraries_are_loaded_before_the_clock_starts():
             return result
 
         isolation.solve = watched
-        isolation._measure(problem, mp.Options(method="lp", time_limit=60))
+        isolation._measure(problem, mp.Options(method="lp", time_limit=60), isolation.Route())
         return loaded
 
     with processes(1, single_threaded=True) as pool:
