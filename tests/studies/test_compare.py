@@ -13,6 +13,7 @@ import pytest
 import milp_pricing as mp
 from milp_pricing.cli import main
 from milp_pricing.studies import comparison_text, isolation
+from milp_pricing.studies.built_models import solve_built
 from tests.support import CASES, EXPECTED, case
 
 SHOP = str(CASES / "shop.toml")
@@ -203,6 +204,8 @@ def test_a_name_cannot_drive_the_terminal(answers):
         ([3], {}, "takes files, folders and problems"),
         (SHOP, {"methods": ["lp", "howrd"]}, "did you mean 'howard'"),
         (SHOP, {"solvers": []}, "one name or more"),
+        (SHOP, {"formulations": "calender"}, "did you mean .calendar."),
+        (SHOP, {"methods": "direct"}, "needs formulations"),
         (SHOP, {"time_limit": None}, "must be finite"),
     ],
 )
@@ -218,3 +221,32 @@ def test_the_installed_solvers_agree():
     ran = frame[~frame["reason"].fillna("").str.contains("not installed")]
     assert set(ran["status"]) == {"optimal", "infeasible"}
     assert not frame["disagrees"].any()
+
+
+def test_formulations_are_run_straight_and_through_solve(answers):
+    answers += [proved(1)] * 4 + [proved(2)]
+    frame = mp.compare(SHOP, formulations=["LP", "cycle", "problem"], solvers="highs")
+    assert frame[["formulation", "method"]].fillna("").values.tolist() == [
+        ["lp", "direct"],
+        ["lp", "lp"],
+        ["cycle", "direct"],
+        ["cycle", "milp"],
+        ["", "lp"],
+    ]
+    assert frame["disagrees"].all()
+    assert comparison_text.text(frame).split()[:2] == ["Formulation", "Method"]
+
+
+@pytest.mark.parametrize("direct", [True, False])
+@pytest.mark.parametrize(("name", "formulation"), [("rule-count", "calendar"), ("shop", "lp")])
+def test_a_built_model_has_the_known_optimum(name, formulation, direct):
+    found = solve_built(case(name), mp.Options(time_limit=60), formulation, direct)
+    assert (found.status, found.solver) == ("optimal", "highs")
+    assert found.value == pytest.approx(EXPECTED[name]["value"], rel=1e-11)
+    assert 0 < found.effort.build_seconds < found.seconds
+
+
+@pytest.mark.parametrize("direct", [True, False])
+def test_building_counts_against_the_time_limit(direct):
+    found = solve_built(case("rule-count"), mp.Options(time_limit=0), "calendar", direct)
+    assert (found.status, found.stopped, found.bound) == ("unknown", "time limit", None)
