@@ -61,7 +61,7 @@ def save(item: Problem | Result | Evaluation, path: PathLike) -> None:
         raise InputError(f"{name}: the name of a saved {kind.__name__} must end in {choices}")
     if isinstance(item, Problem):
         document = problem_to_dict(item)
-        content = (_toml(document) if suffix == ".toml" else laid_out(document) + "\n").encode()
+        content = (toml_text(document) if suffix == ".toml" else laid_out(document) + "\n").encode()
         if len(content) > (
             most := limits.MAX_TOML_BYTES if suffix == ".toml" else limits.MAX_FILE_BYTES
         ):
@@ -150,14 +150,14 @@ def _calendar(item: Result | Evaluation) -> Evaluation:
     return item.evaluation
 
 
-def _toml(document: dict[str, Any]) -> str:
+def toml_text(document: dict[str, Any]) -> str:
     """tomli_w would give each number of a matrix its own line, so lists are laid out here."""
     text = ""
     for key, value in document.items():
         if not isinstance(value, list):
             text += tomli_w.dumps({key: value})
         elif isinstance(value[0], dict):
-            text += "".join(f"\n[[{key}]]\n{_toml(section)}" for section in value)
+            text += "".join(f"\n[[{key}]]\n{toml_text(section)}" for section in value)
         else:
             text += f"{key} = {laid_out(value)}\n"
     return text

@@ -1,5 +1,6 @@
 """A plan, or one lap of a cycle: its prices and sales, and who is waiting."""
 
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -130,11 +131,18 @@ def save_calendar(result: Result | Evaluation, path: PathLike) -> None:
         >>> with tempfile.TemporaryDirectory() as folder:
         ...     mp.plot.save_calendar(result, f"{folder}/shop.svg")
     """
+    save_picture(lambda ax: calendar(result, ax), _picture_size(_lap_of(result)), path)
+
+
+def save_picture(
+    draw: Callable[["Axes"], object], size: tuple[float, float], path: PathLike
+) -> None:
+    """Draw on the axes of a figure of `size` inches, which needs no display, and write it."""
     kind = image_format(path)
     from matplotlib.figure import Figure
 
-    picture = Figure(figsize=_picture_size(_lap_of(result)), layout="constrained")
-    calendar(result, picture.add_subplot())
+    picture = Figure(figsize=size, layout="constrained")
+    draw(picture.add_subplot())
     with replacing(path) as temporary:
         picture.savefig(temporary, format=kind, dpi=150)
 

@@ -41,7 +41,7 @@ Kind = TypeVar("Kind", bound=Record)
 
 # Before `edited` and `rank` were fields, a saved result told them only by these notes. The second
 # does not say which rank, so 2 stands for any but the first.
-_FIELDS_BY_OLD_NOTE = {
+_FIELDS_BY_OLD_NOTE: dict[str, dict[str, Any]] = {
     "This was solved from a Pyomo model, whose edits the recorded problem does not hold.": {
         "edited": True
     },

@@ -86,7 +86,7 @@ def _result_entries(result: Record) -> list[Entry]:
 
 
 def _difference(gain: float, base: Number) -> str:
-    if abs(gain) <= 1e-12 * abs(base):
+    if abs(gain) <= 1e-12 * abs(float(base)):
         return "none"
     share = f" ({100 * gain / base:+.{3 if abs(gain) < base else 7}g}%)" if base > 0 else ""
     return f"{'+' if gain > 0 else ''}{figure(gain)}{share}"

@@ -32,8 +32,8 @@ def solve_built(problem: Problem, options: Options, formulation: str, direct: bo
     if direct or stopped:
         method = "direct" if direct else options.method
         return result_of(search, method, time.monotonic() - started, stopped, None, [])
-    settings = dataclasses.asdict(options) | {"time_limit": max(0, deadline - time.monotonic())}
-    result = solve(model, **settings, progress=False)
+    rest = dataclasses.replace(options, time_limit=max(0, deadline - time.monotonic()))
+    result = solve(model, **dataclasses.asdict(rest), progress=False)
     building = search.findings.effort.build_seconds
     effort = dataclasses.replace(
         result.effort, build_seconds=result.effort.build_seconds + building

@@ -12,20 +12,9 @@ import highspy
 import pytest
 
 import milp_pricing as mp
-from milp_pricing.cli import main
 from tests.support import CASES, EXPECTED, ROOT, is_rotation
 
 FINDING_6 = CASES / "finding-6.toml"
-
-
-@pytest.fixture
-def run(capsys):
-    def command(*arguments):
-        with pytest.raises(SystemExit) as ending:
-            main(list(map(str, arguments)))
-        return ending.value.code, *capsys.readouterr()
-
-    return command
 
 
 def test_solve_prints_for_a_person(run):
@@ -84,6 +73,12 @@ def test_bad_input_gets_one_line_and_exits_with_2(run, arguments, message):
     status, out, err = run(*arguments)
     assert (status, out, err.count("\n")) == (2, "", 1)
     assert message in err
+
+
+@pytest.mark.parametrize("arguments", [["solve"], ["evaluate", FINDING_6], ["export", FINDING_6]])
+def test_a_missing_argument_is_called_missing(run, arguments):
+    status, _, err = run(*arguments)
+    assert (status, "Missing argument" in err) == (2, True)
 
 
 def test_rule_costs_and_the_best_few(run):
