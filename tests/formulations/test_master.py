@@ -10,9 +10,9 @@ import pyomo.environ as pyo
 import pytest
 
 import milp_pricing as mp
-from milp_pricing.backends.program import compile_model
 from milp_pricing.formulations.common import NeedsFlows
 from milp_pricing.formulations.master import master_model, master_setting
+from milp_pricing.methods.programs import compile_model
 from milp_pricing.problem.policy import Policy, violations
 
 PRICES = [4, 5, 8, 9]
