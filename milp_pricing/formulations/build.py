@@ -1,19 +1,24 @@
 """Which formulation can state which problem, and building it whole."""
 
+import math
+
 from milp_pricing.core.errors import UnsupportedError, unknown
 from milp_pricing.formulations.calendar import calendar_milp
 from milp_pricing.formulations.circulation import circulation_lp, discounted_lp
-from milp_pricing.formulations.common import BYTES_PER_VARIABLE, Model
+from milp_pricing.formulations.common import BYTES_PER_VARIABLE, Model, new_model
 from milp_pricing.formulations.cycle import cycle_milp
-from milp_pricing.graph.de_bruijn.full import full_graph, reserve_arcs
-from milp_pricing.graph.de_bruijn.layers import Layers, earnings_graph
-from milp_pricing.problem.policy import timing_matters
-from milp_pricing.problem.problem import Problem
+from milp_pricing.formulations.scenarios import market_problems
+from milp_pricing.graph.de_bruijn.arc_sales import ArcSales
+from milp_pricing.graph.de_bruijn.full import arc_count, full_graph, reserve_arcs
+from milp_pricing.graph.de_bruijn.layers import Layers
+from milp_pricing.problem.policy import Policy, phases_differ, timing_matters
+from milp_pricing.problem.problem import Problem, timeline_of
+from milp_pricing.problem.variants import needs_each_scenario
 
 FORMULATIONS = ("lp", "cycle", "calendar")
 
 
-def build_whole(problem: Problem, formulation: str | None) -> Model:
+def build_whole(problem: Problem, formulation: str | None, block: Model | None = None) -> Model:
     """The model with every arc. By default, the smallest formulation that states the problem."""
     if problem.unbounded:
         raise UnsupportedError(
@@ -30,11 +35,36 @@ def build_whole(problem: Problem, formulation: str | None) -> Model:
     copies = {"lp": 1, "cycle": 3, "calendar": max(problem.sizes, default=1)}[formulation]
     reserve_arcs(problem, copies * BYTES_PER_VARIABLE, f'the "{formulation}" model')
     if formulation == "calendar":
-        return calendar_milp(Layers(problem, earnings_graph(problem), problem.sizes[0]))
+        return whole_calendar(problem, problem.sizes[0], editable=True, block=block)
     graph = full_graph(problem)
     if formulation == "cycle":
-        return cycle_milp(problem, graph, problem.sizes or range(1, graph.nodes + 1))
-    return (discounted_lp if graph.decay else circulation_lp)(problem, graph)
+        return cycle_milp(problem, graph, problem.sizes or range(1, graph.nodes + 1), block=block)
+    return (discounted_lp if graph.decay else circulation_lp)(problem, graph, block)
+
+
+def whole_calendar(
+    problem: Problem, size: int, editable: bool = False, block: Model | None = None
+) -> Model:
+    """The calendar MILP on every arc that is not forbidden."""
+    layers = Layers(timeline_of(problem, size), problem.memory)
+    markets = [ArcSales(market) for market in market_problems(problem, editable)]
+    arcs = [layers.in_layer(layer) for layer in range(size)]
+    if not problem.segments:
+        arcs = [a[markets[0].reward(layers, t, a) > -math.inf] for t, a in enumerate(arcs)]
+    return calendar_milp(new_model(problem, "calendar", block), layers, markets, arcs, editable)
+
+
+def calendar_on(problem: Problem, policy: Policy) -> Model:
+    """The calendar MILP on the arcs of one calendar alone. It builds no graph."""
+    if problem.unbounded or arc_count(problem) >= 2**63:
+        raise UnsupportedError(
+            "a function that uses flow or arcs needs the full graph, which is too large here"
+        )
+    layers = Layers(timeline_of(problem, len(policy.cycle)), problem.memory)
+    markets = [ArcSales(market) for market in market_problems(problem)]
+    walk = enumerate(layers.walk(policy.cycle)[:, None])
+    arcs = [arc[markets[0].reward(layers, t, arc) > -math.inf] for t, arc in walk]
+    return calendar_milp(new_model(problem, "calendar"), layers, markets, arcs, editable=False)
 
 
 def _obstacle(problem: Problem, formulation: str) -> str | None:
@@ -43,6 +73,10 @@ def _obstacle(problem: Problem, formulation: str) -> str | None:
             return "needs one size, its number of phases; solve takes a range size by size"
     elif problem.rules or problem.season or problem.block > 1:
         return 'has no phases for rules, a season or blocks to refer to; the "calendar" model has'
+    elif phases_differ(problem):
+        return 'has no phases for a plan or unit costs to refer to; the "calendar" model has'
+    elif needs_each_scenario(problem):
+        return 'cannot tell scenarios apart, as a tail below 1 needs; the "calendar" model can'
     elif formulation == "lp" and problem.sizes:
         return 'cannot set the size of its cycle; the "cycle" and "calendar" models can'
     elif formulation == "cycle" and timing_matters(problem):

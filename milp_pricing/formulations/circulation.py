@@ -25,8 +25,8 @@ from milp_pricing.graph.graph import Graph
 from milp_pricing.problem.problem import Problem
 
 
-def circulation_lp(problem: Problem, graph: Graph) -> Model:
-    model = new_model(problem, "lp")
+def circulation_lp(problem: Problem, graph: Graph, block: Model | None = None) -> Model:
+    model = new_model(problem, "lp", block)
     network, reward = add_network(model, graph)
     flow = model.flow = pyo.Var(model.arcs, within=pyo.NonNegativeReals)
 
@@ -45,7 +45,7 @@ def circulation_lp(problem: Problem, graph: Graph) -> Model:
     return model
 
 
-def discounted_lp(problem: Problem, graph: Graph) -> Model:
+def discounted_lp(problem: Problem, graph: Graph, block: Model | None = None) -> Model:
     """The discounted-flow LP, with β the discount factor per phase.
 
         maximise    Σ_a reward[a] · flow[a]
@@ -55,7 +55,7 @@ def discounted_lp(problem: Problem, graph: Graph) -> Model:
     `flow[a]` is Σ β^t over the phases t that start the window a, and `start` picks the first M
     prices.
     """
-    model = new_model(problem, "lp")
+    model = new_model(problem, "lp", block)
     network, reward = add_network(model, graph)
     flow = model.flow = pyo.Var(model.arcs, within=pyo.NonNegativeReals)
     start = model.start = pyo.Var(model.nodes, within=pyo.NonNegativeReals)
@@ -82,7 +82,7 @@ def add_network(
     """Add `nodes` and `arcs`: those `kept`, or else all that are not forbidden."""
     rewards = graph.reward.ravel()
     kept = np.flatnonzero(rewards > -np.inf) if kept is None else kept
-    network = Network.of(graph, kept)
+    network = Network.of(kept, graph.levels, graph.memory)
     model.nodes = pyo.Set(initialize=network.nodes, dimen=graph.memory)
     add_arcs(model, network.arcs)
     return network, dict(zip(network.arcs, rewards[kept].tolist(), strict=True))

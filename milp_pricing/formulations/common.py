@@ -8,16 +8,15 @@ from dataclasses import dataclass
 from itertools import islice
 from typing import Any, TypeAlias
 
-import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.base.expression import ExpressionData
 from pyomo.core.expr import LinearExpression, SumExpression
 
-from milp_pricing.core.budget import Stopped, checkpoint
+from milp_pricing.core.budget import Stopped, checkpoint, chunks
 from milp_pricing.core.errors import UnsupportedError
 from milp_pricing.core.numbers import Array
 from milp_pricing.formulations.provenance import Origin, claim
-from milp_pricing.graph.graph import Graph, strings
+from milp_pricing.graph.graph import strings
 from milp_pricing.problem.problem import Problem
 
 Model: TypeAlias = Any  # a pyomo.environ.ConcreteModel
@@ -33,40 +32,26 @@ class NeedsFlows(UnsupportedError):
 
 @dataclass(frozen=True)
 class Network:
-    """Some arcs of a graph, under the names that index a model.
-
-    A de Bruijn node or arc is named by its levels, from 1. In any other graph a node is named
-    by its number. Either way, an arc's name is its tail's name and then the level that it sets.
-    """
+    """Some arcs of a de Bruijn graph. They and their nodes are named by their levels, from 1."""
 
     arcs: list[Name]
     leaving: dict[Name, list[Name]]
     entering: dict[Name, list[Name]]
 
     @classmethod
-    def of(cls, graph: Graph, arcs: Array) -> "Network":
+    def of(cls, arcs: Array, levels: int, memory: int) -> "Network":
         names: list[Name] = []
         leaving, entering = defaultdict(list), defaultdict(list)
-        for part in np.array_split(arcs, len(arcs) // 20_000 + 1):
-            checkpoint()
-            tails, heads = (
-                _node_names(graph, n) for n in (part // graph.levels, graph.heads(part))
-            )
-            for tail, head, level in zip(tails, heads, (part % graph.levels).tolist(), strict=True):
-                names.append((*tail, level + 1))
-                leaving[tail].append(names[-1])
-                entering[head].append(names[-1])
+        for part in chunks(len(arcs), 16 * (memory + 1)):
+            for name in map(tuple, (strings(arcs[part], levels, memory + 1) + 1).tolist()):
+                names.append(name)
+                leaving[name[:-1]].append(name)
+                entering[name[1:]].append(name)
         return cls(names, leaving, entering)
 
     @property
     def nodes(self) -> list[Name]:
         return sorted({*self.leaving, *self.entering})
-
-
-def _node_names(graph: Graph, nodes: Array) -> list[Name]:
-    if graph.successor is not None:
-        return [(node,) for node in nodes.tolist()]
-    return list(map(tuple, (strings(nodes, graph.levels, graph.memory) + 1).tolist()))
 
 
 def new_model(problem: Problem, formulation: str, block: Model | None = None) -> Model:

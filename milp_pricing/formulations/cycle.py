@@ -22,10 +22,15 @@ from milp_pricing.problem.problem import Problem
 
 
 def cycle_milp(
-    problem: Problem, graph: Graph, sizes: range, kept: Array | None = None, connected: bool = True
+    problem: Problem,
+    graph: Graph,
+    sizes: range,
+    kept: Array | None = None,
+    connected: bool = True,
+    block: Model | None = None,
 ) -> Model:
     """Build the model on the arcs `kept`. Unless `connected`, the caller must cut off subtours."""
-    model = new_model(problem, "cycle")
+    model = new_model(problem, "cycle", block)
     network, reward = add_network(model, graph, kept)
     flow = model.flow = pyo.Var(model.arcs, within=pyo.NonNegativeIntegers, bounds=(0, sizes[-1]))
 

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from milp_pricing.core.numbers import Array, array
+from milp_pricing.customers.paths import path_weights
 from milp_pricing.problem.market import Segment
 from milp_pricing.problem.problem import Problem
 from milp_pricing.problem.table import RewardTable
@@ -49,4 +50,4 @@ def largest_value(problem: Problem, timeline: Timeline) -> float:
 def _arrivals(segment: Segment) -> float:
     if segment.paths is None:
         return float(array(segment.arrivals).sum())
-    return math.fsum(weight for _, weight in segment.weighted_paths())
+    return float(path_weights(segment).sum())

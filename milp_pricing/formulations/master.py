@@ -28,8 +28,7 @@ from milp_pricing.formulations.choices import (
 from milp_pricing.formulations.common import BYTES_PER_VARIABLE, Model, new_model, total
 from milp_pricing.formulations.magnitudes import largest_value, most_sales
 from milp_pricing.formulations.rules import add_rules_without_flows
-from milp_pricing.formulations.scenarios import add_markets, market_problems
-from milp_pricing.problem.policy import has_functions, needs_sales
+from milp_pricing.formulations.scenarios import add_markets, involves_sales, market_problems
 from milp_pricing.problem.problem import Problem, timeline_of
 
 
@@ -60,12 +59,6 @@ def master_model(problem: Problem, size: int, value_unit: float | None = None) -
     add_markets(model, fill)
     add_rules_without_flows(model)
     return model
-
-
-def involves_sales(problem: Problem) -> bool:
-    """Whether a model needs the units sold, besides the value."""
-    asked = needs_sales(problem) or has_functions(problem) or problem.stock is not None
-    return asked and bool(problem.segments)
 
 
 def implied_rows(model: Model) -> list[Any]:

@@ -15,7 +15,6 @@ from milp_pricing.core.numbers import rational
 from milp_pricing.formulations.choices import markets, timeline
 from milp_pricing.formulations.common import Model, summed
 from milp_pricing.formulations.runs import Marks
-from milp_pricing.graph.de_bruijn.screening import banned_steps
 from milp_pricing.problem import rules
 from milp_pricing.problem.problem import levels_of
 
@@ -114,8 +113,10 @@ def _prior_low(rule: rules.PriorLow, model: Model) -> Iterator[Any]:
 
 @constraints.register
 def _step(rule: rules.Step, model: Model) -> Iterator[Any]:
-    banned = banned_steps(rule, model.problem.prices)
-    yield from _ban(model, _pairs(model, lambda j, k: banned[j - 1, k - 1]), model.phases)
+    ladder = dict(enumerate(map(rational, model.problem.prices), start=1))
+    rise, drop = (math.inf if x is None else rational(x) for x in (rule.max_rise, rule.max_drop))
+    banned = _pairs(model, lambda j, k: not -drop <= ladder[k] - ladder[j] <= rise)
+    yield from _ban(model, banned, model.phases)
 
 
 @constraints.register

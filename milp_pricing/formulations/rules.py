@@ -12,6 +12,7 @@ from milp_pricing.formulations.provenance import (
     FLOW_COMPONENTS,
     altered,
     claim,
+    components,
     holds_loose_constraint,
 )
 from milp_pricing.formulations.rule_rows import constraints
@@ -24,7 +25,7 @@ def add_rules(model: Model) -> None:
     """Add each built-in rule as rows named like `rule_1_count`, and call each function."""
     terms = 0
     for index, rule in enumerate(model.problem.rules):
-        known = set(model.component_map())
+        known = set(components(model))
         if isinstance(rule, rules.Rule):
             rows = pyo.ConstraintList()
             model.add_component(f"rule_{index + 1}_{rule.kind}", rows)
@@ -37,7 +38,7 @@ def add_rules(model: Model) -> None:
             claim(model, rows.local_name)
         else:
             _call(rule, model, f"rules[{index}], {rules.describe(rule)}")
-        model.origin.rules.append([name for name in model.component_map() if name not in known])
+        model.origin.rules.append([name for name in components(model) if name not in known])
 
 
 def add_rules_without_flows(model: Model) -> None:

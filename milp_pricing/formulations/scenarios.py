@@ -19,7 +19,7 @@ import pyomo.environ as pyo
 from milp_pricing.formulations.choices import add_sales, timeline
 from milp_pricing.formulations.common import Model, counting_set, maximise_value, total
 from milp_pricing.formulations.magnitudes import largest_value
-from milp_pricing.problem.policy import has_functions
+from milp_pricing.problem.policy import has_functions, needs_sales
 from milp_pricing.problem.problem import Problem
 from milp_pricing.problem.scenarios import Scenarios, chances, most_weights
 from milp_pricing.problem.variants import each_scenario, needs_each_scenario
@@ -31,6 +31,12 @@ def market_problems(problem: Problem, editable: bool = False) -> list[Problem]:
     Unless the model is `editable`, the mean market stands for the scenarios wherever it can.
     """
     return each_scenario(problem) if editable or needs_each_scenario(problem) else [problem]
+
+
+def involves_sales(problem: Problem, editable: bool = False) -> bool:
+    """Whether a model needs the units sold in each market, besides the value."""
+    asked = editable or needs_sales(problem) or has_functions(problem) or problem.stock is not None
+    return asked and bool(problem.segments)
 
 
 def add_markets(model: Model, fill: Callable[[Model, int], Any], editable: bool = False) -> None:

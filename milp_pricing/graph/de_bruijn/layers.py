@@ -1,110 +1,68 @@
-"""A calendar's graph: one copy of the arcs for each phase, with that phase's rewards."""
+"""A calendar's graph: one copy of the de Bruijn graph's arcs for each phase."""
 
-import dataclasses
-import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from milp_pricing.core.budget import chunks
-from milp_pricing.core.numbers import Array, array
-from milp_pricing.customers.windows import WindowRewards, weighted
-from milp_pricing.graph.de_bruijn.full import full_graph
-from milp_pricing.graph.graph import Graph, strings
-from milp_pricing.problem.problem import Problem
+from milp_pricing.core.numbers import Array
+from milp_pricing.graph.graph import strings
+from milp_pricing.problem.timeline import Timeline
 
 
 @dataclass(frozen=True, eq=False)
 class Layers:
     """Layer t, from 0, holds the arcs that set the price of phase t.
 
-    On the de Bruijn graph, such an arc spans phases t − M to t and pays for the arrivals of phase
-    t − M. Its `graph` then has no change costs, since no season scales those. Any other graph
-    brings its own, and has neither a season nor discounting. Each of its nodes that lies on a
-    cycle must determine the last `depth` levels.
+    Such an arc is the levels of phases t − `memory` to t, as a number in base K. Before a plan,
+    a phase has the level that its history counts as, or level 0 if there is none.
+
+    Attributes:
+        memory: At least the customers' M. A longer one lets an arc see more of a rule.
     """
 
-    problem: Problem
-    graph: Graph
-    size: int
-    depth: int = 1
+    timeline: Timeline
+    memory: int
+
+    @property
+    def size(self) -> int:
+        return self.timeline.size
+
+    @property
+    def levels(self) -> int:
+        return len(self.timeline.ladder)
+
+    @property
+    def nodes(self) -> int:
+        return int(self.levels**self.memory)
 
     @cached_property
     def arcs(self) -> Array:
-        return np.arange(self.graph.reward.size)
+        return np.arange(self.nodes * self.levels)
 
     @cached_property
     def heads(self) -> Array:
-        return self.graph.heads(self.arcs)
+        return self.arcs % self.nodes
 
-    @cached_property
-    def moves(self) -> Array:
+    def moves(self, arcs: Array) -> Array:
         """For each arc, j·K + k if it goes from level j to level k."""
-        last_two = self.windows(self.arcs, 2)
-        return np.asarray(last_two[:, 0] * self.graph.levels + last_two[:, 1])
+        return arcs % self.levels**2
 
-    def windows(self, arcs: Array, length: int | None = None) -> Array:
-        """The levels that lead up to each arc and its own, by default all that are known."""
-        levels = self.graph.levels
-        if self.graph.successor is None:
-            return strings(arcs, levels, length or self.graph.memory + 1)
-        entry = np.zeros(self.graph.nodes, dtype=int)
-        entry[self.heads] = self.arcs
-        trail = [arcs]
-        while len(trail) < (length or self.depth + 1):
-            trail.append(entry[trail[-1] // levels])
-        return np.asarray(np.column_stack(trail[::-1]) % levels)
+    def windows(self, arcs: Array) -> Array:
+        """Each arc's levels, the earliest first."""
+        return strings(arcs, self.levels, self.memory + 1)
 
-    def reward(self, layer: int) -> Array:
-        """What each arc of a layer adds to the calendar's value."""
-        problem, cohort = self.problem, self.cohort(layer)
-        if decay := self.graph.decay:
-            weight = math.exp(-decay * cohort) / -math.expm1(-decay * self.size)
-        else:
-            weight = 1 / self.size
-        if cohort % problem.block:
-            return -weight * self._charges
-        scale = weight * self.season[cohort] * (1 if decay else problem.block)
-        return weighted(self.graph.reward.ravel(), scale) - weight * self._charges
+    def in_layer(self, layer: int) -> Array:
+        """The arcs that agree with a plan's history. In a cycle, they are all of them."""
+        given = [t for t in range(layer - self.memory, 0) if self.timeline.place(t) is None]
+        free = self.levels ** (self.memory + 1 - len(given))
+        return self._number([self.timeline.given_level(t) for t in given]) * free + np.arange(free)
 
-    def cohort(self, layer: int) -> int:
-        """The phase whose arrivals a layer's arcs pay for."""
-        return (layer - self.graph.memory) % self.size
-
-    @cached_property
-    def season(self) -> Array:
-        return array(self.problem.season or [1] * self.size)
-
-    @cached_property
-    def units(self) -> Array:
-        """`[arc, d]`: what the arc's arrivals buy d phases after they come, before the season."""
-        rewards = WindowRewards(self.problem)
-        units = np.empty((len(self.arcs), rewards.length))
-        for part in chunks(len(units), rewards.length * self.problem.pace):
-            units[part] = rewards.period_sales(self.windows(self.arcs[part])).sum(axis=2)
-        return units
-
-    def walk(self, cycle: tuple[int, ...]) -> Array:
+    def walk(self, calendar: Sequence[int]) -> Array:
         """The arc that a calendar takes in each layer."""
-        node, laps = 0, {}
-        while node not in laps:
-            start, lap = node, []
-            for level in cycle:
-                lap.append(node * self.graph.levels + level)
-                node = int(self.heads[lap[-1]])
-            laps[start] = lap
-        return np.array(laps[node])
+        levels = [self.timeline.level(calendar, t) for t in range(-self.memory, self.size)]
+        return np.array([self._number(levels[t : t + self.memory + 1]) for t in range(self.size)])
 
-    @cached_property
-    def _charges(self) -> Array:
-        if self.graph.successor is not None or not self.problem.change_cost:
-            return np.zeros(len(self.arcs))
-        levels = self.graph.levels
-        first, second = np.divmod(self.arcs // levels ** (self.graph.memory - 1), levels)
-        return np.asarray(WindowRewards(self.problem).change_charge * (first != second))
-
-
-def earnings_graph(problem: Problem) -> Graph:
-    """The de Bruijn graph that `Layers` expects."""
-    return full_graph(dataclasses.replace(problem, change_cost=0))
+    def _number(self, levels: Sequence[int | None]) -> int:
+        return sum((k or 0) * self.levels**place for place, k in enumerate(reversed(levels)))

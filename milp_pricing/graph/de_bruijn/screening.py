@@ -1,85 +1,105 @@
-"""Arcs that break a rule all by themselves. Leaving them out tightens a calendar's relaxation."""
+"""Arcs that break a rule all by themselves. Leaving them out tightens a calendar's relaxation.
+
+Rules are read from their rows, so this serves any built-in rule and the user's functions alike.
+"""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from milp_pricing.core.budget import chunks
-from milp_pricing.core.numbers import Array, Vector, array, rational
+from milp_pricing.core.budget import checkpoint
+from milp_pricing.core.numbers import Array
+from milp_pricing.graph.de_bruijn.arc_sales import ArcSales
 from milp_pricing.graph.de_bruijn.layers import Layers
-from milp_pricing.problem.problem import levels_of
-from milp_pricing.problem.rules import AnyRule, Hold, PhaseSales, Pin, Step, Window
+from milp_pricing.problem.market import Behaviour
+from milp_pricing.problem.rules import PhaseSales
+from milp_pricing.problem.timeline import Timeline
 
-_MARGIN = 1e-9  # so that rounding never rules out sales that are exactly at a limit
+_MARGIN = 1e-7  # so that rounding never rules out an arc that is exactly at a limit
 
 
-def possible_arcs(layers: Layers) -> Array:
-    """`[layer, arc]` is False where no calendar that obeys the built-in rules takes the arc."""
-    problem, graph = layers.problem, layers.graph
-    anywhere = np.ones(len(layers.arcs), dtype=bool)
-    for part in chunks(len(anywhere), max(graph.memory, layers.depth) + 1):
-        windows = layers.windows(layers.arcs[part])
+@dataclass(frozen=True, eq=False)
+class PriceRow:
+    """Σ_i terms[i, level before phases[i], level of phases[i]] ≤ limit, over ascending `phases`."""
+
+    phases: Array
+    terms: Array
+    limit: float
+
+    @cached_property
+    def looks_back(self) -> Array:
+        """Whether each phase's term depends on the level before."""
+        return np.asarray((self.terms != self.terms[:, :1]).any(axis=(1, 2)))
+
+    def memory(self, timeline: Timeline) -> int:
+        """The least memory with which one arc shows the whole row."""
+        gaps = np.diff(self.phases, prepend=self.phases[-1] - timeline.size)
+        opening = int(gaps.argmax()) if timeline.repeats else 0
+        return int(timeline.size - gaps[opening] + self.looks_back[opening])
+
+
+def possible_arcs(layers: Layers, rows: Iterable[PriceRow], markets: Sequence[ArcSales]) -> Array:
+    """`[layer, arc]` is False where no calendar that obeys the rules takes the arc."""
+    possible = np.zeros((layers.size, len(layers.arcs)), dtype=bool)
+    for layer in range(layers.size):
+        possible[layer, layers.in_layer(layer)] = True
+    if layers.timeline.repeats and layers.memory >= layers.size:
         # A window that is longer than the cycle must repeat with it.
-        anywhere[part] = (windows[:, layers.size :] == windows[:, : -layers.size]).all(axis=1)
-        for rule in problem.rules:
-            anywhere[part] &= ~_breaks(rule, windows, layers)
-    possible = np.tile(anywhere, (layers.size, 1))
-    for rule in problem.rules:
-        if isinstance(rule, Pin):
-            pinned = (np.array(rule.phases) - 1) % layers.size
-            possible[pinned] &= _priced_in(layers.arcs % graph.levels, rule.prices, layers)
-        elif isinstance(rule, PhaseSales) and all(
-            s.behaviour == "patient" for s in problem.segments
-        ):
-            for layer in range(layers.size):
-                sold = _sold_in_last_phase(layers, layer)
-                possible[layer] &= sold >= float(rule.min or 0) * (1 - _MARGIN)
-                if rule.max is not None:
-                    possible[layer] &= sold <= float(rule.max) * (1 + _MARGIN)
+        overlap = layers.levels ** (layers.memory + 1 - layers.size)
+        possible &= layers.arcs // layers.levels**layers.size == layers.arcs % overlap
+    known: dict[tuple[bytes, float], Array] = {}  # most rows are shifted copies of a few
+    for row in rows:
+        for layer, terms, room in _in_windows(row, layers):
+            if (key := (terms.tobytes(), room)) not in known:
+                known[key] = np.packbits(_sums(terms) <= room)
+            possible[layer] &= np.unpackbits(known[key], count=len(layers.arcs)).view(bool)
+    for market in markets:
+        _screen_sales(possible, layers, market)
     return possible
 
 
-def banned_steps(rule: Step, prices: Vector) -> Array:
-    """`[j, k]` says whether the rule forbids going from level j to level k."""
-    ladder = array(prices, exact=True)
-    rise = ladder[None, :] - ladder[:, None]
-    banned = np.zeros(rise.shape, dtype=bool)
-    for change, limit in ((rise, rule.max_rise), (-rise, rule.max_drop)):
-        if limit is not None:
-            banned |= change > rational(limit)
-    return banned
+def _in_windows(row: PriceRow, layers: Layers) -> Iterator[tuple[int, Array, float]]:
+    """Each layer where an arc may break the row, with the terms in its window and their room."""
+    least = row.terms.min(axis=(1, 2))
+    extra = row.terms - least[:, None, None]
+    room = float(row.limit - least.sum() + _MARGIN * (1 + np.abs(least).sum()))
+    most = extra.max(axis=(1, 2))
+    if np.sort(most)[-layers.memory - 1 :].sum() <= room:
+        return
+    index = {phase: i for i, phase in enumerate(row.phases.tolist())}
+    whole = row.memory(layers.timeline) <= layers.memory < layers.size
+    for layer in index:
+        checkpoint()
+        window = layers.timeline.recent(layer, min(layers.memory + 1, layers.size))
+        shown = [(at, index[t]) for at, t in enumerate(window, -len(window)) if t in index]
+        if sum(most[i] for _, i in shown) <= room or (whole and len(shown) < len(index)):
+            continue
+        terms = np.zeros((layers.memory + 1, layers.levels, layers.levels))
+        for at, i in shown:
+            terms[at] = extra[i]
+        yield layer, terms, room
 
 
-def _breaks(rule: AnyRule, windows: Array, layers: Layers) -> Array:
-    broken = np.zeros(len(windows), dtype=bool)
-    if isinstance(rule, Step):
-        broken |= banned_steps(rule, layers.problem.prices)[windows[:, -2], windows[:, -1]]
-    elif isinstance(rule, Window):
-        marks = _priced_in(windows[:, -rule.length :], rule.prices, layers)
-        if rule.max is not None:
-            broken |= marks.sum(axis=1) > rule.max
-        if rule.min is not None:
-            broken |= rule.length - (~marks).sum(axis=1) < rule.min
-    elif isinstance(rule, Hold):
-        # The run that reaches the last phase but one, as far back as the window shows it.
-        run = np.cumprod(windows[:, -2::-1] == windows[:, -2:-1], axis=1).sum(axis=1)
-        goes_on, whole = windows[:, -1] == windows[:, -2], run < windows.shape[1] - 1
-        if rule.max is not None:
-            broken |= run + goes_on > rule.max
-        if rule.min is not None:
-            broken |= whole & ~goes_on & (run < rule.min)
-        broken &= _priced_in(windows[:, -2], rule.prices or layers.problem.prices, layers)
-    return broken
+def _sums(terms: Array) -> Array:
+    """For each arc, the total of its phases' terms. The level before its first is unknown."""
+    sums, levels = terms[0].min(axis=0), terms.shape[1]
+    for term in terms[1:]:
+        sums = (sums.reshape(-1, levels, 1) + term).ravel()
+    return np.asarray(sums)
 
 
-def _sold_in_last_phase(layers: Layers, layer: int) -> Array:
-    """Patient customers never look ahead, so an arc determines the sales of its last phase."""
-    levels, memory = layers.graph.levels, layers.graph.memory
-    sold = np.zeros(len(layers.arcs))
-    for wait in range(memory + 1):
-        # Any arc that starts with the last wait + 1 levels of this one.
-        cohort_arcs = layers.arcs % levels ** (wait + 1) * levels ** (memory - wait)
-        sold += layers.season[(layer - wait) % layers.size] * layers.units[cohort_arcs, wait]
-    return sold
-
-
-def _priced_in(levels: Array, prices: object, layers: Layers) -> Array:
-    return np.isin(levels, levels_of(layers.problem.prices, prices, "prices"))
+def _screen_sales(possible: Array, layers: Layers, market: ArcSales) -> None:
+    """Patient customers never look ahead, so an arc determines the demand in its last phase."""
+    problem = market.problem
+    limits = [rule for rule in problem.rules if isinstance(rule, PhaseSales)]
+    if not limits or any(s.behaviour != Behaviour.PATIENT for s in problem.segments):
+        return
+    for layer in range(layers.size):
+        checkpoint()
+        asked = market.asked_in_last_phase(layers, layer)
+        for rule in limits:
+            possible[layer] &= asked >= float(rule.min or 0) * (1 - _MARGIN)
+            if rule.max is not None and problem.stock is None:
+                possible[layer] &= asked <= float(rule.max) * (1 + _MARGIN)

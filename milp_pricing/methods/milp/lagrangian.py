@@ -1,8 +1,8 @@
 """A bound on a calendar from pricing its rules, and what each arc loses against that bound.
 
-With a multiplier on each row of the rules, the best calendar is at most the best closed walk
-through the layers, which policy iteration finds. Column generation over those walks finds good
-multipliers. Any multipliers give a valid bound, so the search for them may stop when it likes.
+With a multiplier on each row of the rules, the best calendar is at most the best walk
+through the layers. Column generation over those walks finds good multipliers.
+Any multipliers give a valid bound, so the search for them may stop when it likes.
 """
 
 import dataclasses
@@ -17,13 +17,12 @@ from milp_pricing.backends.answer import Request
 from milp_pricing.backends.program import Program
 from milp_pricing.core.budget import Stopped
 from milp_pricing.core.numbers import Array
-from milp_pricing.graph.de_bruijn.layers import Layers
-from milp_pricing.graph.de_bruijn.screening import possible_arcs
-from milp_pricing.graph.graph import Graph
-from milp_pricing.graph.losses import calendar_losses, slacks
-from milp_pricing.methods.howard.policy_iteration import Walk, best_walk
+from milp_pricing.formulations.choices import timeline
+from milp_pricing.formulations.magnitudes import largest_value
+from milp_pricing.formulations.scenarios import market_problems
 from milp_pricing.methods.milp.integer import Report
-from milp_pricing.methods.milp.master_problem import Outline
+from milp_pricing.methods.milp.master_problem import Master
+from milp_pricing.methods.milp.pricing_problem import Priced, Pricing
 from milp_pricing.methods.search import UNPROVED, Search
 
 BYTES_PER_ARC = 96  # of each layer, at the peak
@@ -41,73 +40,48 @@ class Relaxation:
 
     bound: float
     losses: Array
-    multipliers: Array | None = None
 
 
-def relax(
-    search: Search, outline: Outline, layers: Layers, report: Report, start: Array | None = None
-) -> Relaxation:
-    """Price the rules, from the multipliers `start` if given."""
-    rewards = np.array([layers.reward(layer) for layer in range(layers.size)])
-    possible = possible_arcs(layers) & (rewards > -np.inf)
-    rewards[~possible] = 0
-    none = Relaxation(-math.inf, np.zeros(rewards.shape))
+def relax(search: Search, master: Master, pricing: Pricing, report: Report) -> Relaxation:
+    """Price the rules."""
+    none = Relaxation(-math.inf, np.zeros(pricing.possible.shape))
     # Any calendar is worth at least this, so a bound below it proves that there is none.
-    floor = -math.inf if search.sense else rewards.min(axis=1).sum() - 1e-6 * search.magnitude
-    nodes, levels = layers.graph.reward.shape
-    following = np.roll(np.arange(layers.size), -1)[:, None] * nodes
-    successor = (following + layers.heads).astype(np.int32).reshape(-1, levels)
-    master = _Master(outline)
-
-    best: tuple[float, Array, Graph, Walk] | None = None
-    multipliers, walk = np.zeros(master.rows) if start is None else start, None
+    markets, phases = market_problems(master.model.problem), timeline(master.model)
+    floor = -math.inf if search.sense else -1.001 * max(largest_value(m, phases) for m in markets)
+    mixer = _RestrictedMaster(master)
+    best: tuple[float, Array, Priced] | None = None
+    multipliers = np.zeros(mixer.rows)
     for _ in range(_MOST_ROUNDS):
-        prices, constant = master.lagrangian(multipliers)
-        costs = np.where(possible, outline.arc_costs(layers, prices, rewards), -np.inf)
-        graph = Graph(costs.reshape(-1, levels), successor)
-        walk = best_walk(graph, walk.choice if walk else None)
-        if not len(walk.cycle):
+        prices, constant = mixer.lagrangian(multipliers)
+        if (priced := pricing.solve(prices)) is None:
             return none
-        bound = constant + layers.size * walk.bound + _ROUNDING * (1 + np.abs(multipliers).sum())
+        bound = constant + priced.bound + _ROUNDING * (1 + np.abs(multipliers).sum())
         if best is None or bound < best[0]:
-            best = bound, multipliers, graph, walk
-            if bound * master.unit < floor:
+            best = bound, multipliers, priced
+            if bound * mixer.unit < floor:
                 return none
-            report(bound * master.unit)
-        laps = np.roll(walk.cycle, -walk.cycle.argmin()).reshape(-1, layers.size) % rewards.shape[1]
-        is_new = master.add(outline.trace(layers, laps, rewards))
-        duals = master.duals(best[0])
-        if duals is None or best[0] * master.unit <= search.target:
+            report(bound * mixer.unit)
+        is_new = mixer.add(pricing.column(priced.laps, prices))
+        duals = mixer.duals(best[0])
+        if duals is None or best[0] * mixer.unit <= search.target:
             break
         smoothing = _SMOOTHING if is_new and best[0] < math.inf else 0
         multipliers = smoothing * best[1] + (1 - smoothing) * duals
 
     assert best is not None
-    bound, multipliers, graph, walk = best
-    slack = slacks(graph, walk.potentials, walk.bound).reshape(layers.size, nodes, levels)
-    losses = calendar_losses(slack, layers.heads)
-    if bound == math.inf:  # nothing is proved, so nothing can be left out
-        return Relaxation(UNPROVED, losses * master.unit)
-    return Relaxation(bound * master.unit, losses * master.unit, multipliers)
+    # An infinite bound proves nothing, so that no arc can be left out.
+    return Relaxation(min(best[0] * mixer.unit, UNPROVED), best[2].losses() * mixer.unit)
 
 
-class _Master:
+class _RestrictedMaster:
     """The LP that mixes the known walks to meet the rules, with its objective in `unit`s."""
 
-    def __init__(self, outline: Outline) -> None:
-        program = outline.program
+    def __init__(self, master: Master) -> None:
+        program = master.program
         self.unit = float(np.abs(program.cost).max(initial=0)) or 1.0
         self._cost, self._offset = program.cost / self.unit, program.offset / self.unit
-        self._own = np.ones(len(program.cost), dtype=bool)  # the user's own variables
-        self._own[np.concatenate(list(outline.links.values()))] = False
-        # A user's bounds on `choose` are rules like any other.
-        choose = outline.links["choose"]
-        bounded = choose[(program.lower[choose] > 0) | (program.upper[choose] < 1)]
-        identity = sparse.eye_array(len(program.cost), format="csr")
-        rows = outline.rule_rows
-        self._matrix = sparse.vstack([program.matrix[rows], identity[bounded]], format="csr")
-        self._least = np.append(program.row_lower[rows], program.lower[bounded])
-        self._most = np.append(program.row_upper[rows], program.upper[bounded])
+        self._own = ~master.settled  # the user's variables, and those of a tail
+        self._matrix, self._least, self._most = master.rules
         self._lower, self._upper = program.lower[self._own], program.upper[self._own]
         self.rows = len(self._least)
         self._known: set[bytes] = set()
@@ -115,7 +89,7 @@ class _Master:
         self._highs = highs.load(self._without_walks(program), {"presolve": "off"})
 
     def lagrangian(self, multipliers: Array) -> tuple[Array, float]:
-        """The prices on the outline's variables, and the part of the bound that no walk affects."""
+        """The prices on the master's variables, and the part of the bound that no walk affects."""
         prices = self._cost - self._matrix.T @ multipliers
         # Where terms cancel, what rounding leaves must not make a free variable's gain infinite.
         noise = 1e-12 * (np.abs(self._cost) + abs(self._matrix).T @ np.abs(multipliers))

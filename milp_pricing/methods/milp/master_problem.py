@@ -1,115 +1,136 @@
-"""A calendar's rules without its graph, and how their variables follow from a walk."""
+"""The compiled master model of a calendar: its columns, and its rows on prices."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from milp_pricing.backends.program import Program
+from milp_pricing.core.budget import checkpoint
 from milp_pricing.core.errors import UnsupportedError
-from milp_pricing.core.numbers import Array, array
-from milp_pricing.formulations.calendar import calendar_outline
+from milp_pricing.core.numbers import Array
+from milp_pricing.formulations.choices import markets, timeline
 from milp_pricing.formulations.common import Model
+from milp_pricing.formulations.master import implied_rows, master_model
 from milp_pricing.formulations.provenance import has_own_objective
-from milp_pricing.graph.de_bruijn.layers import Layers
-from milp_pricing.methods.milp.integer import compiled
+from milp_pricing.formulations.scenarios import involves_sales
+from milp_pricing.graph.de_bruijn.screening import PriceRow
+from milp_pricing.methods.programs import compiled
 from milp_pricing.methods.search import Search
-from milp_pricing.problem.policy import has_functions
 from milp_pricing.problem.problem import Problem
-
-_IMPLIED_BY_A_WALK = ("one_price", "move_to", "move_from")
-_ONLY_WITH_FLOWS = {"flow", "arcs", "arc_prices", "phase_arcs", "phase_nodes"}
-_ONLY_WITH_FLOWS |= {"balance", "follows_choice", "simple"}
 
 
 @dataclass(frozen=True, eq=False)
-class Outline:
-    """A compiled `calendar_outline`, with the columns of `choose`, `move`, `sales` and `value`."""
+class Master:
+    """A compiled `master_model`, with the columns of the variables that a calendar settles."""
 
     model: Model
     program: Program
-    value_unit: float
-    sales_unit: float
+
+    @classmethod
+    def of(cls, search: Search, problem: Problem, size: int) -> "Master":
+        """Build and compile it. Raises `NeedsFlows` if a function uses the arcs."""
+        with search.building():
+            model = master_model(problem, size, search.magnitude)
+        return cls(model, compiled(search, model))
 
     @cached_property
-    def links(self) -> dict[str, Array]:
-        names = ("choose", "move", "free_sales", "free_value")
-        return {name: self.program.columns(self.model.component(name).values()) for name in names}
+    def choose(self) -> Array:
+        """Shaped (phases, levels)."""
+        return self._columns(self.model.choose)
 
     @cached_property
-    def rule_rows(self) -> Array:
-        return np.flatnonzero(~self.program.rows_of(_IMPLIED_BY_A_WALK))
+    def move(self) -> Array:
+        """Shaped (phases, levels²)."""
+        return self._columns(self.model.move)
 
-    def constrains(self, name: str) -> bool:
-        """Whether a rule, or an objective of the user's own, involves these stand-in variables."""
-        columns = self.links[name]
+    @cached_property
+    def values(self) -> Array:
+        """One for each market."""
+        return self.program.columns(market.free_value for market in markets(self.model))
+
+    @cached_property
+    def units(self) -> Array:
+        """Shaped (markets, phases, levels), with no markets if nothing involves the sales."""
+        selling = markets(self.model) if involves_sales(self.model.problem) else []
+        columns = [self._columns(market.free_units) for market in selling]
+        return np.array(columns, dtype=np.int32).reshape(-1, *self.choose.shape)
+
+    @cached_property
+    def settled(self) -> Array:
+        """Whether each column is one of those above."""
+        mask = np.zeros(len(self.program.cost), dtype=bool)
+        for columns in (self.choose, self.move, self.values, self.units):
+            mask[columns] = True
+        return mask
+
+    @cached_property
+    def rules(self) -> tuple[Any, Array, Array]:
+        """The matrix and the two limits of the rows that a calendar might break."""
+        program, implied = self.program, set(map(id, implied_rows(self.model)))
+        rows = np.flatnonzero([id(row) not in implied for row in program.constraints])
+        # A user's bounds on `choose` are rules like any other.
+        choose = self.choose.ravel()
+        bounded = choose[(program.lower[choose] > 0) | (program.upper[choose] < 1)]
+        identity = sparse.eye_array(len(program.cost), format="csr")
+        return (
+            sparse.vstack([program.matrix[rows], identity[bounded]], format="csr"),
+            np.append(program.row_lower[rows], program.lower[bounded]),
+            np.append(program.row_upper[rows], program.upper[bounded]),
+        )
+
+    def constrains(self, columns: Array) -> bool:
+        """Whether a row, or an objective of the user's own, involves these columns."""
         own = has_own_objective(self.model) and self.program.cost[columns].any()
-        return bool(own or self.program.matrix[:, columns].nnz)
+        return bool(own or self.rules[0][:, columns.ravel()].nnz)
+
+    @cached_property
+    def uses_sales(self) -> bool:
+        return self.constrains(self.units)
 
     @property
-    def needs_true_graph(self) -> bool:
-        """Whether anything but the package's own objective involves `sales` or `value`."""
-        return self.constrains("free_sales") or self.constrains("free_value")
+    def needs_customers(self) -> bool:
+        """Whether anything but the package's own objective involves the sales or the value."""
+        return self.uses_sales or self.constrains(self.values)
 
-    def trace(self, layers: Layers, walk: Array, rewards: Array) -> Array:
-        """The outline's variables, averaged over a closed walk shaped (laps, layers)."""
-        x, levels = np.zeros(len(self.program.cost)), layers.graph.levels
-        layer = np.arange(layers.size)
-        np.add.at(x, self.links["choose"][layer * levels + walk % levels], 1)
-        np.add.at(x, self.links["move"][layer * levels**2 + layers.moves[walk]], 1)
-        x[self.links["free_value"]] = rewards[layer, walk].sum() / self.value_unit
-        if self._uses_sales:
-            phases, season = self._sales_layout(layers)
-            units = layers.units[walk].sum(axis=0) * season
-            np.add.at(x, self.links["free_sales"][phases], units / self.sales_unit)
-        return x / len(walk)
+    def price_rows(self) -> Iterator[PriceRow]:
+        """Each side of each row on prices, with its other variables as helpful as they can be."""
+        program, (matrix, least, most) = self.program, self.rules
+        size, levels = self.choose.shape
+        # For each column: its phase, the level before (K for `choose`), and the level.
+        place = np.full((len(program.cost), 3), -1)
+        place[self.move.ravel()] = np.argwhere(np.ones((size, levels, levels)))
+        place[self.choose.ravel()] = np.argwhere(np.ones((size, 1, levels)))
+        place[self.choose, 1] = levels
+        launch = timeline(self.model).previous(0) is None
+        for row in range(len(least)):
+            checkpoint()
+            entries = slice(matrix.indptr[row], matrix.indptr[row + 1])
+            columns, factors = matrix.indices[entries], matrix.data[entries]
+            on_prices = place[columns, 0] >= 0
+            if not on_prices.any():
+                continue
+            when, before, level = place[columns[on_prices]].T
+            phases, index = np.unique(when, return_inverse=True)
+            table = np.zeros((len(phases), levels + 1, levels))
+            table[index, before, level] = factors[on_prices]
+            table[(phases == 0) & launch, :levels] = 0
+            terms, others = table[:, :levels] + table[:, levels:], columns[~on_prices]
+            ends = factors[~on_prices] * np.array([program.lower[others], program.upper[others]])
+            for sign, limit in ((1, most[row]), (-1, -least[row])):
+                if limit < np.inf and (helped := (sign * ends).min(axis=0).sum()) > -np.inf:
+                    yield PriceRow(phases, sign * terms, float(limit - helped))
 
-    def arc_costs(self, layers: Layers, prices: Array, rewards: Array) -> Array:
-        """What each arc of each layer earns, at these prices on the outline's variables."""
-        choose, move = (
-            prices[self.links[name]].reshape(layers.size, -1) for name in ("choose", "move")
-        )
-        by_move = move + np.tile(choose, layers.graph.levels)
-        costs = rewards * (prices[self.links["free_value"]] / self.value_unit)
-        costs += by_move[:, layers.moves]
-        if self._uses_sales:
-            phases, season = self._sales_layout(layers)
-            costs += (
-                prices[self.links["free_sales"][phases]] * season / self.sales_unit
-            ) @ layers.units.T
-        return np.asarray(costs)
-
-    @cached_property
-    def _uses_sales(self) -> bool:
-        return self.constrains("free_sales")
-
-    @staticmethod
-    def _sales_layout(layers: Layers) -> tuple[Array, Array]:
-        """By layer and wait, the phase in which an arc's units are sold; by layer, their season."""
-        cohorts = np.array([layers.cohort(layer) for layer in range(layers.size)])[:, None]
-        return (cohorts + np.arange(layers.graph.memory + 1)) % layers.size, layers.season[cohorts]
+    def _columns(self, variables: Any) -> Array:
+        return self.program.columns(variables.values()).reshape(len(self.model.phases), -1)
 
 
-def outline_of(search: Search, problem: Problem, size: int) -> Outline | None:
-    """The outline, or None if a rule needs the flows themselves."""
-    arrivals = sum(array(s.arrivals or s.weights or [1]).sum() for s in problem.segments)
-    value_unit, sales_unit = search.magnitude, float(arrivals) * problem.pace or 1.0
-    try:
-        with search.building():
-            model = calendar_outline(problem, size, value_unit, sales_unit)
-    except AttributeError as error:
-        if has_functions(problem) and any(f"'{name}'" in str(error) for name in _ONLY_WITH_FLOWS):
-            return None
-        raise
-    return Outline(model, compiled(search, model), value_unit, sales_unit)
-
-
-def outline_without_graph(search: Search, problem: Problem, size: int) -> Outline:
-    """The outline of a problem whose graph only bounds the true sales and value."""
-    outline = outline_of(search, problem, size)
-    if outline is None or outline.needs_true_graph or search.sense:
-        raise UnsupportedError(
-            "a function that uses sales, value, flow or an objective of its own needs the full "
-            "graph, which is too large here; shorten or truncate the patience, or slow the pace"
-        )
-    return outline
+def outline_without_graph(search: Search, problem: Problem, size: int) -> Master:
+    """The master of a problem whose graph only bounds the true sales and value."""
+    master = Master.of(search, problem, size)
+    if master.needs_customers or search.sense:
+        raise UnsupportedError("a function that uses sales or value needs bounded patience")
+    return master
