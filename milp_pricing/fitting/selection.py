@@ -1,0 +1,55 @@
+"""Two choices made with pilot fits: which periods to leave out, and which patterns to keep."""
+
+import dataclasses
+
+import numpy as np
+from scipy.special import chdtrc
+
+from milp_pricing.fitting.drivers import Drift, Term, candidate_terms, width
+from milp_pricing.fitting.family import Family
+from milp_pricing.fitting.noise import Noise, robust_deviation
+from milp_pricing.fitting.objective import Objective, Optimum
+from milp_pricing.fitting.sales import Sales
+
+_PILOT_PATIENCE = 6
+_COLLAPSE_DEVIATIONS, _COLLAPSE_RATIO = 4, 3  # a period must fall short by both
+_TERM_LEVEL = 0.001  # strict, since a false trend or season is carried into the future
+_DRIFT_SIZES = (0, 0.1, 0.25, 0.6)
+
+
+def without_collapses(sales: Sales) -> Sales:
+    """The history without the units of periods that sold far too little, as when out of stock."""
+    pilot, _ = Objective(Family(sales, candidate_terms(sales)), _PILOT_PATIENCE).settle(False)
+    limit = max(_COLLAPSE_DEVIATIONS * robust_deviation(pilot.errors), np.log(_COLLAPSE_RATIO))
+    low, prices = pilot.errors < np.median(pilot.errors) - limit, sales.prices[sales.seen]
+    # At a price that never sold well, the price itself may be the cause.
+    low &= prices <= prices[~low].max()
+    if np.ptp(prices[~low]) == 0:
+        return sales
+    units = sales.units.copy()
+    units[sales.seen[low]] = np.nan
+    return dataclasses.replace(sales, units=units)
+
+
+def supported_terms(sales: Sales) -> tuple[tuple[Term, ...], Noise]:
+    """The patterns in time that the data support, and the noise of a fit with all patterns.
+
+    The evidence says how far the level wanders, and beforehand no wandering is as probable as
+    any. A trend or a wave must then pass Wald's test.
+    """
+
+    def tried(size: float) -> tuple[float, Family, Optimum, Noise]:
+        family = Family(sales, candidate_terms(sales) + ((Drift(size),) if size else ()))
+        pilot, noise = Objective(family, _PILOT_PATIENCE).settle()
+        prior = 0 if size else np.log(len(_DRIFT_SIZES) - 1)
+        return prior + pilot.log_evidence - np.log(noise.deviations).sum(), family, pilot, noise
+
+    _, family, pilot, noise = max(map(tried, _DRIFT_SIZES), key=lambda trial: trial[0])
+    covariance, at, kept = np.linalg.inv(pilot.precision), family.places["terms"].start, []
+    for term in family.terms:
+        place = slice(at, at := at + width(term, len(sales)))
+        effect = pilot.member.parameters[place]
+        wald = effect @ np.linalg.solve(covariance[place, place], effect)
+        if isinstance(term, Drift) or chdtrc(len(effect), wald) < _TERM_LEVEL:
+            kept.append(term)
+    return tuple(kept), noise
