@@ -75,7 +75,7 @@ class Family:
         self._logs = np.log(self.knots)
         self._span = self._logs[-1] - self._logs[0]
         self._level = np.median(sales.logged(sales.units[sales.seen]))
-        self._usual, self.spreads = covariate_scales(sales)
+        self.usual, self.spreads = covariate_scales(sales)
         bands = len(self.knots)
         sizes = dict.fromkeys(_PRIORS, 1) | {
             **dict.fromkeys(("bends", "ups", "downs"), bands - 1),
@@ -109,7 +109,7 @@ class Family:
         states = np.union1d(shown, self.knots)
         levels = np.searchsorted(states, shown)
         timing = time_columns(self.terms, np.arange(-patience, len(sales)), len(self.sales))
-        covariates = (sales.covariates - self._usual) / self.spreads
+        covariates = (sales.covariates - self.usual) / self.spreads
         at_prices, at_states = self._interpolation(sales.prices), self._interpolation(states)
 
         def units(parameters: Array) -> Array:

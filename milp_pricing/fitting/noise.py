@@ -7,7 +7,7 @@ import numpy as np
 from milp_pricing.core.numbers import Array
 
 _LEAST_DEVIATION = 0.01  # no market of the family is trusted to match real customers more closely
-_CORRELATIONS = np.linspace(0, 0.95, 20)  # a negative one would be misfitted waiting, not noise
+_CORRELATIONS = np.linspace(0, 0.9, 19)  # a negative one would be misfitted waiting, not noise
 _OUTLYING = 2.5  # deviations, beyond which an error pulls no harder (Huber's loss)
 _MEDIAN_TO_DEVIATION = 1.4826
 
@@ -37,7 +37,9 @@ def independent(count: int, deviation: float) -> Noise:
     return Noise(np.zeros(count), np.full(count, deviation))
 
 
-def noise_of(errors: Array, jacobian: Array, parameters: Array, times: Array, correlated: bool = True) -> Noise:
+def noise_of(
+    errors: Array, jacobian: Array, parameters: Array, times: Array, correlated: bool = True
+) -> Noise:
     """The noise under which the data are most probable, with the fit linearised where it ended.
 
     The errors' own autocorrelation would be too low, since a trend or a season absorbs some.

@@ -65,7 +65,13 @@ class Objective:
             return np.vstack([noise.whiten(latest[2]), identity])
 
         found = least_squares(
-            residuals, start, jacobian, method="lm", x_scale=1, ftol=_TOLERANCE, max_nfev=_MOST_STEPS
+            residuals,
+            start,
+            jacobian,
+            method="lm",
+            x_scale=1,
+            ftol=_TOLERANCE,
+            max_nfev=_MOST_STEPS,
         )
         slopes = jacobian(found.x)
         _, errors, raw = latest
@@ -85,5 +91,3 @@ class Objective:
         expected = self._forecast(parameters)[self._seen]
         errors: Array = np.log((self._real[:, None] + self._offset) / (expected + self._offset))
         return errors
-
-

@@ -58,3 +58,8 @@ class Sales:
             covariates=self.covariates[:count],
             dates=self.dates[: count + 1],
         )
+
+
+def counted(count: int, noun: str) -> str:
+    """Such as "1 week" or "13 weeks"."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"

@@ -3,6 +3,7 @@
 import dataclasses
 
 import numpy as np
+from scipy.ndimage import binary_propagation
 from scipy.special import chdtrc
 
 from milp_pricing.fitting.drivers import Drift, Term, candidate_terms, width
@@ -21,7 +22,9 @@ def without_collapses(sales: Sales) -> Sales:
     """The history without the units of periods that sold far too little, as when out of stock."""
     pilot, _ = Objective(Family(sales, candidate_terms(sales)), _PILOT_PATIENCE).settle(False)
     limit = max(_COLLAPSE_DEVIATIONS * robust_deviation(pilot.errors), np.log(_COLLAPSE_RATIO))
-    low, prices = pilot.errors < np.median(pilot.errors) - limit, sales.prices[sales.seen]
+    shortfalls, prices = np.median(pilot.errors) - pilot.errors, sales.prices[sales.seen]
+    # Shelves empty and fill gradually, so a collapse takes in the poor periods around it.
+    low = binary_propagation(shortfalls > limit, mask=shortfalls > limit / 2)
     # At a price that never sold well, the price itself may be the cause.
     low &= prices <= prices[~low].max()
     if np.ptp(prices[~low]) == 0:
