@@ -11,7 +11,7 @@ from typing import Annotated
 
 import typer
 
-from milp_pricing.cli import experiments, policies, solving, writing
+from milp_pricing.cli import experiments, fitting, policies, solving, writing
 from milp_pricing.core.errors import InputError, InputWarning, SolverError, printable
 
 # Plain help text, since loading a renderer would take longer than all the rest.
@@ -26,6 +26,7 @@ for command in (
     solving.solve,
     policies.evaluate,
     policies.simulate,
+    fitting.fit,
     writing.export,
     writing.example,
     experiments.compare,

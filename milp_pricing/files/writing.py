@@ -150,14 +150,15 @@ def _calendar(item: Result | Evaluation) -> Evaluation:
     return item.evaluation
 
 
-def toml_text(document: dict[str, Any]) -> str:
+def toml_text(document: dict[str, Any], parent: str = "") -> str:
     """tomli_w would give each number of a matrix its own line, so lists are laid out here."""
     text = ""
     for key, value in document.items():
         if not isinstance(value, list):
             text += tomli_w.dumps({key: value})
         elif isinstance(value[0], dict):
-            text += "".join(f"\n[[{key}]]\n{toml_text(section)}" for section in value)
+            name = parent + key
+            text += "".join(f"\n[[{name}]]\n{toml_text(part, f'{name}.')}" for part in value)
         else:
             text += f"{key} = {laid_out(value)}\n"
     return text

@@ -10,6 +10,7 @@ import pytest
 
 import milp_pricing as mp
 from milp_pricing.files.writing import without_noise
+from tests.support import ROOT
 
 THIRD = Fraction(1, 3)
 
@@ -43,3 +44,10 @@ def test_a_workbook_has_real_dates_and_numbers(tmp_path, start, cell):
     names, first, _ = sheet.values
     assert names[-3:] == ("stock_left", "units: =1+1", r"units: \x07")
     assert first == (1, 1, cell, 0.7, 0.2, 0.14, 0.14, 0.1, 0.1, 0.1)
+
+
+@pytest.mark.parametrize("name", ["tests/plans/scenarios-04", "models/game-year"])
+def test_a_plan_with_scenarios_or_dates_is_saved_whole(tmp_path, name):
+    problem = mp.load(ROOT / f"{name}.toml")
+    mp.save(problem, tmp_path / "m.toml")
+    assert mp.load(tmp_path / "m.toml") == problem
