@@ -8,7 +8,7 @@ import numpy as np
 
 from milp_pricing.core import limits
 from milp_pricing.core.budget import checkpoint, reserve
-from milp_pricing.core.errors import TooLargeError
+from milp_pricing.core.errors import TooLargeError, UnsupportedError
 from milp_pricing.core.numbers import Array, Vector, array
 from milp_pricing.problem.market import Behaviour, Segment
 
@@ -17,9 +17,14 @@ _SMALL = 1e-150  # the product of two numbers above this does not underflow
 
 
 @dataclass(frozen=True, eq=False)
-class Timeline:
-    """The level in each period of the prefix and of one lap, which starts at period `loop`."""
+class PricePath:
+    """The level in each period: of those played once, and from period `loop` on, of an endless lap.
 
+    Attributes:
+        prices: The price at each level, in rising order. The level beyond means that selling has ended.
+    """
+
+    prices: Array
     levels: Array
     loop: int
 
@@ -43,9 +48,9 @@ class Timeline:
 class Shoppers:
     """One segment facing one policy. A customer's kind is their state, or their path."""
 
-    def __init__(self, segment: Segment, prices: Vector, timeline: Timeline) -> None:
-        self._segment, self._timeline = segment, timeline
-        self._prices = array(prices, exact=True)
+    def __init__(self, segment: Segment, prices: Vector, path: PricePath) -> None:
+        self._segment, self._path = segment, path
+        self._prices = path.prices
         if segment.paths:
             paths, weights = zip(*segment.weighted_paths(), strict=True)
             self._masses = array(weights)
@@ -64,18 +69,19 @@ class Shoppers:
 
     def buying_ages(self, arrivals: Array, random: np.random.Generator) -> Array:
         """Draw a customer for each period of arrival. Returns when each buys, or −1 for never."""
-        timeline, paths = self._timeline, bool(self._segment.paths)
+        shown, paths = self._path, bool(self._segment.paths)
         ages, willing = np.full(len(arrivals), -1), self._willingness(arrivals)
         kinds = random.choice(len(self._masses), len(arrivals), p=self._masses / self.mass)
         who = np.flatnonzero(self._patience[kinds] >= 0)
         kinds = kinds[who]
         for age in range(limits.MAX_PATIENCE + 1):
             checkpoint()
-            now = timeline.at(arrivals[who] + age)
+            now = shown.at(arrivals[who] + age)
             top = self._top[self._first[kinds] + age if paths else kinds]
-            buys = (timeline.levels[now] <= top) & willing(who, kinds, now, age)
+            buys = (shown.levels[now] <= top) & willing(who, kinds, now, age)
             ages[who[buys]] = age
-            stays = ~buys & (age < self._patience[kinds])
+            selling = shown.levels[now] < len(self._prices)
+            stays = ~buys & selling & (age < self._patience[kinds])
             who, kinds = who[stays], kinds[stays]
             if not paths:
                 kinds = self._moved(kinds, random)
@@ -104,7 +110,7 @@ class Shoppers:
         """For each state, and for having left, whether any price could yet become affordable."""
         moves, hopeful = (
             array(self._segment.transitions) > 0,
-            self._top >= self._timeline.levels.min(),
+            self._top >= self._path.levels.min(),
         )
         while (more := (moves @ hopeful) & ~hopeful).any():
             hopeful |= more
@@ -112,18 +118,17 @@ class Shoppers:
 
     def _willingness(self, arrivals: Array) -> Callable[[Array, Array, Array, int], Array | bool]:
         """Whether customers who can afford the price take it, rather than wait for a better one."""
-        timeline = self._timeline
+        shown = self._path
         if self._segment.behaviour == Behaviour.PATIENT:
             return lambda who, kinds, now, age: True
         if self._segment.behaviour == Behaviour.LOWEST_PRICE:
-            return lambda who, kinds, now, age: (
-                timeline.until_lower[now] > self._patience[kinds] - age
-            )
-        assert self._segment.behaviour == Behaviour.EXPECTED_SURPLUS
+            return lambda who, kinds, now, age: shown.until_lower[now] > self._patience[kinds] - age
+        if (behaviour := self._segment.behaviour) != Behaviour.EXPECTED_SURPLUS:
+            raise UnsupportedError(f'the simulator does not know "{behaviour}" customers')
         starts, row = np.unique(arrivals, return_inverse=True)
         ages = np.arange(self._segment.longest_wait + 1)
         reserve(len(starts) * len(ages) * (2 * len(self._top) + 8), "the customers' decisions")
-        table = np.array([self._decisions(timeline.levels[timeline.at(t + ages)]) for t in starts])
+        table = np.array([self._decisions(shown.levels[shown.at(t + ages)]) for t in starts])
         return lambda who, kinds, now, age: table[row[who], age, kinds]
 
     def _decisions(self, seen: Array) -> Array:
@@ -140,7 +145,8 @@ class Shoppers:
     def _surpluses(self) -> tuple[Array, Array]:
         """The surpluses from 0 upwards, and which of them each level leaves to each state."""
         surplus = np.maximum(self._valuations[None, :] - self._prices[:, None], 0)
-        amounts = np.unique(np.append(surplus, 0))
+        surplus = np.vstack([surplus, 0 * surplus[:1]])  # nothing is gained once selling has ended
+        amounts = np.unique(surplus)
         return amounts, np.searchsorted(amounts, surplus)
 
     @cached_property

@@ -5,19 +5,14 @@ import math
 from collections.abc import Iterator
 
 from milp_pricing.core.budget import checkpoint
-from milp_pricing.problem.policy import is_simple, rotations, timing_matters
-from milp_pricing.problem.problem import Problem, levels_of
-from milp_pricing.problem.rules import Exclude, Pin
+from milp_pricing.problem.policy import is_simple, rotations, rotations_are_alike
+from milp_pricing.problem.problem import Problem, levels_of, timeline_of
+from milp_pricing.problem.rules import Pin
 
 Cycle = tuple[int, ...]
 
 # Where they can be counted, all the simple cycles are 2 to 15 times those through every node.
 _CYCLES_PER_TOUR = 10
-
-
-def rotation_matters(problem: Problem) -> bool:
-    """Whether two rotations of a cycle can differ in value, or in meeting the rules."""
-    return timing_matters(problem) or any(isinstance(r, Pin | Exclude) for r in problem.rules)
 
 
 def necklaces(levels: int, size: int) -> Iterator[Cycle]:
@@ -62,7 +57,7 @@ def simple_cycles(levels: int, memory: int) -> Iterator[Cycle]:
 
 def cycles_of_size(problem: Problem, size: int) -> Iterator[Cycle]:
     """The cycles of one size, but for those that `simple` or a pin rules out."""
-    if rotation_matters(problem):
+    if not rotations_are_alike(problem):
         cycles: Iterator[Cycle] = itertools.product(*_choices(problem, size))
     else:
         cycles = necklaces(len(problem.prices), size)
@@ -81,7 +76,7 @@ def allowed_cycles(problem: Problem) -> Iterator[Cycle]:
             yield from cycles_of_size(problem, size)
         return
     sizes = problem.sizes
-    rotate = bool(sizes) and rotation_matters(problem)
+    rotate = bool(sizes) and not rotations_are_alike(problem)
     for count, cycle in enumerate(simple_cycles(len(problem.prices), problem.memory)):
         if not count % 256:
             checkpoint()
@@ -107,7 +102,7 @@ def log_count(problem: Problem) -> float:
 def log_count_of_size(problem: Problem, size: int) -> float:
     """The same for `cycles_of_size`."""
     words = sum(math.log10(len(choice) or 1) for choice in _choices(problem, size))
-    return words if rotation_matters(problem) else words - math.log10(size)
+    return words - math.log10(size) if rotations_are_alike(problem) else words
 
 
 def _walks_simple_cycles(problem: Problem) -> bool:
@@ -140,6 +135,6 @@ def _choices(problem: Problem, size: int) -> list[list[int]]:
     for rule in problem.rules:
         if isinstance(rule, Pin):
             pinned = set(levels_of(problem.prices, rule.prices, "prices"))
-            for place in {(phase - 1) % size for phase in rule.phases}:
+            for place in timeline_of(problem, size).phases_named(rule.phases):
                 choices[place] = [level for level in choices[place] if level in pinned]
     return choices

@@ -14,7 +14,7 @@ from milp_pricing.core.budget import checkpoint
 from milp_pricing.problem.policy import Policy
 from milp_pricing.witnesses.reference.customers import numerators
 from milp_pricing.witnesses.reference.cycles import Cycle, allowed_cycles, cycles_of_size
-from milp_pricing.witnesses.reference.valuation import Levels, Valuer
+from milp_pricing.witnesses.reference.valuation import Levels, Valuer, adds_up_windows
 
 
 class Found(NamedTuple):
@@ -99,7 +99,7 @@ class _Tally:
 
     def __init__(self, valuer: Valuer) -> None:
         self._valuer, self._span = valuer, valuer.span
-        self._by_valuer = valuer.problem.unbounded or valuer.problem.block > 1
+        self._by_valuer = not adds_up_windows(valuer.problem) or valuer.problem.block > 1
         self._takings: dict[Levels, int] = {}  # of each window met so far, over `_denominator`
         self._denominator = 1
         self._weights: dict[int, tuple[list[int], list[int], int]] = {}

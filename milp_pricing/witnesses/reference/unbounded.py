@@ -1,59 +1,74 @@
 """Customers of unbounded patience, by an exact linear solve around the cycle."""
 
+import math
 from collections.abc import Sequence
 from fractions import Fraction
 from operator import mul
 
 from milp_pricing.core.budget import checkpoint
-from milp_pricing.core.numbers import Vector, rational
+from milp_pricing.core.numbers import Number, Vector, rational
 from milp_pricing.problem.market import Segment
 from milp_pricing.witnesses.reference.customers import matrix_numerators, numerators
+
+Crowd = tuple[list[int], int]  # an integer for each state, and their denominator
 
 
 class EndlessCustomers:
     """Patient customers who wait until they buy, or the chain lets them leave.
 
     A customer who has waited s periods counts as `decay`^s of one, which is how discounting
-    enters. A crowd is a list of integers, one for each state, over a denominator kept beside it.
+    enters.
     """
 
-    def __init__(self, segment: Segment, prices: Vector, decay: Fraction) -> None:
+    def __init__(
+        self, segment: Segment, prices: Vector, decay: Fraction, past: Vector = ()
+    ) -> None:
         self._arrivals, self._arrival_scale = numerators(segment.arrivals)
         rows, scale = matrix_numerators(segment.transitions)
         self._scale = scale * decay.denominator
         self._columns = [[q * decay.numerator for q in to] for to in zip(*rows, strict=True)]
         valuations = [rational(valuation) for valuation in segment.valuations or prices]
-        self._affords = [[v >= price for v in valuations] for price in map(rational, prices)]
+        charged = map(rational, (*prices, *past))
+        self._affords = [[v >= price for v in valuations] for price in charged]
 
     def sales(self, levels: Sequence[int], inflow: Sequence[Fraction], loop: int) -> list[Fraction]:
         """The units sold in each period, if the last period leads back to period `loop`.
 
         `inflow` multiplies each period's arrivals.
         """
+        first, crowd = self.once(levels, inflow)
+        again = [Fraction(0)] * loop + self.for_ever(crowd, levels[loop:])
+        return [units + more for units, more in zip(first, again, strict=True)]
+
+    def once(self, levels: Sequence[int], inflow: Sequence[Number]) -> tuple[list[Fraction], Crowd]:
+        """The units sold in each period, starting from an empty market, and the crowd left."""
         weights, weight_scale = numerators(inflow)
-        unit, states = weight_scale * self._arrival_scale, len(self._arrivals)
-        nobody = [0] * states
-        # Those who come round to `loop` are x = x · survival + newcomers.
-        _, newcomers = self._follow(nobody, levels, weights)
-        lap, idle = levels[loop:], [0] * (len(levels) - loop)
-        survival = [
-            self._follow([int(i == j) for j in range(states)], lap, idle)[1] for i in range(states)
-        ]
+        unit = weight_scale * self._arrival_scale
+        sold, left = self._follow([0] * len(self._arrivals), levels, weights)
+        return self._fractions(sold, unit), (left, unit * self._scale ** len(levels))
+
+    def for_ever(self, crowd: Crowd, lap: Sequence[int]) -> list[Fraction]:
+        """What a crowd buys in each period of a lap, summed over endless laps."""
+        (masses, denominator), states, idle = crowd, range(len(self._arrivals)), [0] * len(lap)
+        # Those who ever start a lap are x = x · survival + crowd.
+        survival = [self._follow([int(i == j) for j in states], lap, idle)[1] for i in states]
         whole = self._scale ** len(lap)
         equations = [
-            [whole * (i == j) - survival[i][j] for i in range(states)] + [newcomers[j]]
-            for j in range(states)
+            [whole * (i == j) - survival[i][j] for i in states] + [masses[j]] for j in states
         ]
-        returning, divisor = _solve(equations)
-        # `returning` is over divisor × unit × scale^loop, so the first pass is brought to that.
-        first, _ = self._follow(nobody, levels, [weight * divisor for weight in weights])
-        again, _ = self._follow(returning, lap, idle)
-        sold, denominator = [], divisor * unit
-        for units, more in zip(first, [0] * loop + again, strict=True):
+        starters, divisor = _solve(equations)
+        common = math.gcd(whole, denominator)
+        sold, _ = self._follow([whole // common * mass for mass in starters], lap, idle)
+        return self._fractions(sold, divisor * (denominator // common))
+
+    def _fractions(self, sold: list[int], denominator: int) -> list[Fraction]:
+        """Units by period, the first of which are over `denominator`."""
+        fractions = []
+        for units in sold:
             checkpoint()
-            sold.append(Fraction(units + more, denominator))
+            fractions.append(Fraction(units, denominator))
             denominator *= self._scale
-        return sold
+        return fractions
 
     def _follow(
         self, crowd: list[int], levels: Sequence[int], weights: Sequence[int]

@@ -1,22 +1,29 @@
 """What a policy sells and earns, in Fractions."""
 
+import dataclasses
 import math
 from collections.abc import Sequence
 from fractions import Fraction
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from operator import mul
-from typing import TypeVar
 
 from milp_pricing.core.budget import checkpoint
 from milp_pricing.core.numbers import rational
 from milp_pricing.problem.policy import Policy, needs_sales, violations
 from milp_pricing.problem.problem import Problem
+from milp_pricing.problem.scenarios import Scenarios
 from milp_pricing.problem.table import RewardTable
-from milp_pricing.witnesses.reference.customers import ChainCustomers, PathCustomers, numerators
+from milp_pricing.witnesses.reference.customers import (
+    ChainCustomers,
+    PathCustomers,
+    by_period,
+    follow_phase,
+    numerators,
+)
+from milp_pricing.witnesses.reference.plans import PlanValuer
 from milp_pricing.witnesses.reference.unbounded import EndlessCustomers
 
 Levels = tuple[int, ...]
-_T = TypeVar("_T")
 
 _REMEMBERED = 2**14  # windows
 
@@ -25,6 +32,13 @@ def discount_factor(problem: Problem) -> Fraction:
     """e^(−r) as a Fraction, with both it and 1 − e^(−r) right to a float's precision."""
     rate = float(problem.discount_rate or 0)
     return 1 + Fraction(math.expm1(-rate)) if rate < 0.5 else Fraction(math.exp(-rate))
+
+
+def adds_up_windows(problem: Problem) -> bool:
+    """Whether a cycle's value is a weighted sum of `takings`, whichever phase they fall in."""
+    cautious = isinstance(problem.market, Scenarios) and problem.market.tail < 1
+    costs_differ = isinstance(problem.unit_cost, tuple)
+    return not (cautious or costs_differ or problem.horizon or problem.unbounded)
 
 
 class Valuer:
@@ -43,19 +57,36 @@ class Valuer:
         self.discounted = problem.discount_rate is not None
         self.change_cost = rational(problem.change_cost)
         self.season = [rational(factor) for factor in problem.season or [1]]
-        cost = rational(problem.unit_cost)
-        self._margins, self._money = numerators(rational(p) - cost for p in problem.prices)
-        self._bounded = {
-            index: (PathCustomers if segment.paths else ChainCustomers)(segment, problem.prices)
-            for index, segment in enumerate(problem.segments)
-            if not segment.unbounded
-        }
+        costs = problem.unit_cost if isinstance(problem.unit_cost, tuple) else [problem.unit_cost]
+        money, self._money = numerators([*problem.prices, *costs])
+        self._prices, self._costs = money[: len(problem.prices)], money[len(problem.prices) :]
         self.takings = lru_cache(_REMEMBERED)(self._takings)
         self._units = lru_cache(_REMEMBERED)(self._follow_phase)
         self._endless = lru_cache(None)(self._endless_customers)
+        markets = problem.market.markets if isinstance(problem.market, Scenarios) else ()
+        self._scenarios = [Valuer(dataclasses.replace(problem, market=each)) for each in markets]
+        self._plan = PlanValuer(problem, self.decay) if problem.horizon and not markets else None
 
     def value(self, policy: Policy) -> Fraction | None:
-        """The long-run average profit per period, or the discounted total."""
+        """The long-run average profit per period, a plan's total, or the discounted total."""
+        if isinstance(self.problem.market, Scenarios):
+            return _worst_share(self.problem.market, self.values(policy))
+        return self._plan.value(policy.cycle) if self._plan else self._cycle_value(policy)
+
+    def values(self, policy: Policy) -> list[Fraction]:
+        """The value in each scenario, or the only one. Empty if a table forbids the policy."""
+        values = (each.value(policy) for each in self._scenarios or [self])
+        return [value for value in values if value is not None]
+
+    @cached_property
+    def _bounded(self) -> dict[int, PathCustomers | ChainCustomers]:
+        return {
+            index: (PathCustomers if s.paths else ChainCustomers)(s, self.problem.prices)
+            for index, s in enumerate(self.problem.segments)
+            if not s.unbounded
+        }
+
+    def _cycle_value(self, policy: Policy) -> Fraction | None:
         pace, block = self.problem.pace, self.problem.block
         levels, loop = self._unrolled(policy)
         weights = self.phase_weights(len(levels), loop)
@@ -64,7 +95,7 @@ class Valuer:
         for phase, weight in enumerate(weights):
             checkpoint()
             start = phase - phase % block
-            takings = self.takings(endless[start : start + self.span])
+            takings = self.takings(endless[start : start + self.span], phase % len(self._costs))
             if takings is None:
                 return None
             total += weight * self.season[phase % len(self.season)] * takings
@@ -96,15 +127,22 @@ class Valuer:
         return takings - self.change_cost * self.decay**self.problem.pace
 
     def sales(self, cycle: Levels) -> list[list[Fraction]]:
-        """For each segment, the units sold in each period of a lap, once the market has settled."""
+        """For each segment, the units sold in each period of a plan, or of a settled lap.
+
+        The segments of scenarios come one market after another, at their full size.
+        """
+        if self._scenarios:
+            return [row for each in self._scenarios for row in each.sales(cycle)]
+        if self._plan:
+            return self._plan.sales(cycle)
         pace, periods = self.problem.pace, len(cycle) * self.problem.pace
         factors, scale = numerators(self.season[j % len(self.season)] for j in range(len(cycle)))
         endless = cycle * (self.span // len(cycle) + 2)
         sales = []
         for index in range(len(self.problem.segments)):
             if index not in self._bounded:
-                inflow = _by_period([Fraction(factor, scale) for factor in factors], pace)
-                sales.append(self._endless(index, 1).sales(_by_period(cycle, pace), inflow, 0))
+                inflow = by_period([Fraction(factor, scale) for factor in factors], pace)
+                sales.append(self._endless(index, 1).sales(by_period(cycle, pace), inflow, 0))
                 continue
             sold = [0] * periods
             for phase, factor in enumerate(factors):
@@ -116,51 +154,55 @@ class Valuer:
             sales.append([Fraction(units, denominator) for units in sold])
         return sales
 
+    def phase_units(self, policy: Policy) -> list[list[Fraction]]:
+        """For each scenario, the units sold during each phase."""
+        pace, scenarios = self.problem.pace, []
+        for each in self._scenarios or [self]:
+            phases = [Fraction(0)] * len(policy.cycle)
+            for row in each.sales(policy.cycle):
+                for period, units in enumerate(row):
+                    phases[period // pace] += units
+            scenarios.append(phases)
+        return scenarios
+
     def violations(self, policy: Policy) -> list[str]:
-        """The size, simplicity and built-in rules that a policy breaks."""
+        """The size, simplicity and built-in rules that a policy breaks, in any scenario."""
         if not needs_sales(self.problem):
             return violations(self.problem, policy)
-        pace, phases = self.problem.pace, [Fraction(0)] * len(policy.cycle)
-        for row in self.sales(policy.cycle):
-            for period, units in enumerate(row):
-                phases[period // pace] += units
-        return violations(self.problem, policy, phases)
+        verdicts = [violations(self.problem, policy, units) for units in self.phase_units(policy)]
+        return list(dict.fromkeys(broken for verdict in verdicts for broken in verdict))
 
     def _unrolled(self, policy: Policy) -> tuple[Levels, int]:
         """The prefix and one lap, each in whole blocks and seasons, and where the lap starts."""
         prefix, cycle = policy.prefix if self.discounted else (), policy.cycle
         loop = len(prefix) + -len(prefix) % self.problem.block
-        phases = loop + math.lcm(len(cycle), self.problem.block, len(self.season))
+        phases = loop + math.lcm(len(cycle), self.problem.block, len(self.season), len(self._costs))
         return (prefix + cycle * (phases // len(cycle) + 1))[:phases], loop
 
-    def _takings(self, window: Levels) -> Fraction | None:
+    def _takings(self, window: Levels, phase: int = 0) -> Fraction | None:
         """The margin on all that a phase's arrivals ever buy, discounted to the phase's start.
 
-        The season and customers of unbounded patience are left out.
+        The season and customers of unbounded patience are left out. Scenarios give their mean.
         """
         pace, market = self.problem.pace, self.problem.market
         if isinstance(market, RewardTable):
             cell = market.table.item(window[: market.table.ndim])
             return None if cell == -math.inf else rational(cell) * self._present_value([1] * pace)
-        margins = _by_period([self._margins[level] for level in window], pace)
+        margins = self._margins(window, phase)
         total = Fraction(0)
         for index, customers in self._bounded.items():
             earned = list(map(mul, self._units(index, window), margins))
             total += self._present_value(earned) / (customers.denominator * self._money)
         return total
 
+    def _margins(self, levels: Levels, first: int = 0) -> list[int]:
+        """What a unit earns in each period of these phases, over `_money`."""
+        costs, phases = self._costs, enumerate(levels, start=first)
+        margins = [self._prices[level] - costs[phase % len(costs)] for phase, level in phases]
+        return by_period(margins, self.problem.pace)
+
     def _follow_phase(self, index: int, window: Levels) -> list[int]:
-        """The units that one segment's arrivals in a phase buy in each period from its start."""
-        customers, pace = self._bounded[index], self.problem.pace
-        levels, units = _by_period(window, pace), [0] * (pace + customers.wait)
-        last_seen, bought = None, []
-        for arrival in range(pace):
-            checkpoint()
-            if (seen := levels[arrival : arrival + customers.wait + 1]) != last_seen:
-                last_seen, bought = seen, customers.purchases(seen)
-            for period, amount in enumerate(bought, start=arrival):
-                units[period] += amount
-        return units
+        return follow_phase(self._bounded[index], window, self.problem.pace)
 
     def _present_value(self, amounts: Sequence[int]) -> Fraction:
         if not self.discounted:
@@ -181,15 +223,27 @@ class Valuer:
             checkpoint()
             weight *= season[phase % len(season)]
             inflow += [weight * self.decay**period for period in range(pace)]
-        by_period, total = _by_period(levels, pace), Fraction(0)
+        periods, total = by_period(levels, pace), Fraction(0)
         for index, segment in enumerate(self.problem.segments):
             if segment.unbounded:
-                sold = self._endless(index, self.decay).sales(by_period, inflow, loop * pace)
-                for units, level in zip(sold, by_period, strict=True):
+                sold = self._endless(index, self.decay).sales(periods, inflow, loop * pace)
+                for units, margin in zip(sold, self._margins(levels), strict=True):
                     checkpoint()
-                    total += units * self._margins[level]
+                    total += units * margin
         return total / self._money
 
 
-def _by_period(by_phase: Sequence[_T], pace: int) -> list[_T]:
-    return [entry for entry in by_phase for _ in range(pace)]
+def _worst_share(scenarios: Scenarios, values: Sequence[Fraction]) -> Fraction:
+    """The mean of the worst `tail` share of the values, as Rockafellar and Uryasev state it.
+
+    It is the most, over all thresholds, of the threshold less the mean shortfall divided by the tail.
+    """
+    if not scenarios.tail:
+        return min(values)
+    weights = [rational(weight) for weight in scenarios.weights or [1] * len(values)]
+    share = rational(scenarios.tail) * sum(weights)
+    below, total, best = Fraction(0), Fraction(0), min(values)
+    for value, weight in sorted(zip(values, weights, strict=True)):
+        best = max(best, value - (below * value - total) / share)
+        below, total = below + weight, total + weight * value
+    return best

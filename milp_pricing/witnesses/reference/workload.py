@@ -11,8 +11,10 @@ from milp_pricing.core.errors import TooLargeError
 from milp_pricing.problem.market import Behaviour, Segment
 from milp_pricing.problem.policy import needs_sales
 from milp_pricing.problem.problem import Problem
+from milp_pricing.problem.scenarios import Scenarios
 from milp_pricing.witnesses.reference.customers import matrix_numerators
 from milp_pricing.witnesses.reference.cycles import log_count, possible_sizes
+from milp_pricing.witnesses.reference.valuation import adds_up_windows
 
 MOST_SECONDS = 60
 
@@ -26,6 +28,7 @@ def require_reach(problem: Problem) -> None:
     if search_seconds(problem) > MOST_SECONDS:
         others = '"milp"' if problem.sizes else '"auto", or a small size,'
         kind = "cycles of the allowed sizes" if problem.sizes else "simple cycles"
+        kind = "plans" if problem.horizon else kind
         if (power := log_count(problem)) < 5:
             kind += ", each with very long fractions"
         raise TooLargeError(
@@ -46,7 +49,7 @@ def search_seconds(problem: Problem) -> float:
     size = _longest(problem)
     words = _words(problem, size)
     each = _STEP * (20 + 4 * size) + _WORD * words * (words + size * _words(problem, 0) / 2)
-    if problem.unbounded or problem.block > 1:
+    if not adds_up_windows(problem) or problem.block > 1:
         each = _lap_seconds(problem, size)
     # A cycle meets the rules only if it beats the best so far, which few do in most problems.
     each += _STEP * 10 * size * len(problem.rules)
@@ -58,6 +61,8 @@ def search_seconds(problem: Problem) -> float:
 def value_seconds(problem: Problem, phases: int) -> float:
     """The time to value one policy of so many phases."""
     windows = min(phases, len(problem.prices) ** min(problem.memory + 1, 64))
+    if problem.horizon:  # those that reach into the history or beyond the end are unlike the rest
+        windows += min(problem.memory, len(problem.history)) + min(problem.memory, phases)
     return float(windows * window_seconds(problem) + _lap_seconds(problem, phases))
 
 
@@ -83,8 +88,18 @@ def window_seconds(problem: Problem) -> float:
 
 def _lap_seconds(problem: Problem, phases: int) -> float:
     """The time to add up a policy's windows, and to solve for unbounded patience."""
-    periods = phases * problem.pace
-    seconds = phases * (60 * _STEP + 3 * _WORD * _words(problem, phases) ** 2)
+    periods, words = phases * problem.pace, _words(problem, phases)
+    markets = len(problem.market.markets) if isinstance(problem.market, Scenarios) else 1
+    seconds = markets * phases * (60 * _STEP + 3 * _WORD * words**2)
+    if problem.horizon:
+        cohorts = phases + min(problem.memory, len(problem.history))
+        additions = cohorts * (problem.memory + 1) * problem.pace * len(problem.segments)
+        seconds = _STEP * (additions * (1 + words / 20) + markets * (200 + 5 * periods))
+        seconds += markets * _WORD * (3 + periods / 4) * words**2
+        periods += (len(problem.history) + len(problem.after)) * problem.pace
+    elif isinstance(problem.unit_cost, tuple):
+        # Takings differ from phase to phase, so fewer of them are remembered.
+        seconds += _STEP * phases * len(problem.segments) * (problem.memory + 1) * problem.pace * 5
     for segment in problem.segments:
         if segment.unbounded:
             states = len(segment.arrivals)
@@ -106,6 +121,8 @@ def _windows(problem: Problem) -> float:
         return 0.0
     size = _longest(problem)
     every = min(problem.memory + 1, size + 1) * math.log10(len(problem.prices))
+    if problem.horizon:  # those that see the history, or the end, are up to twice as many again
+        every += math.log10(3)
     return float(10 ** min(every, log_count(problem) + math.log10(size)))
 
 
