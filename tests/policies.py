@@ -1,6 +1,7 @@
 """Hypothesis strategies for a problem together with a policy to value on it."""
 
 import dataclasses
+import json
 import math
 
 import numpy as np
@@ -8,9 +9,15 @@ from hypothesis import strategies as st
 
 import milp_pricing as mp
 from milp_pricing.problem.policy import Policy
-from tests.support import problems
+from tests.support import ROOT, problems
 
 RATES = st.sampled_from([None, None, 0.01, 0.3, 2])
+# From a separate implementation, rounded to 13 digits.
+KNOWN = json.loads((ROOT / "tests" / "plans" / "expected.json").read_text())
+
+
+def known_plan(name):
+    return mp.load(ROOT / "tests" / "plans" / f"{name}.toml")
 
 
 def typed(problem, policy):

@@ -43,7 +43,7 @@ class Accountant:
         counts = [len(segments) for segments in self.scenarios]
         self.scenario_of = np.arange(len(counts)).repeat(counts)
         self._firsts = np.cumsum([0, *counts[:-1]])
-        self._demand = Demand(problem, [s for each in self.scenarios for s in each], exact)
+        self.demand = Demand(problem, [s for each in self.scenarios for s in each], exact)
         self._prices = array(problem.prices, exact)
         self._change_cost = array(problem.change_cost, exact)
         self._margins: dict[object, Array] = {}
@@ -52,9 +52,9 @@ class Accountant:
         """The accounts of each row of levels."""
         if not self.problem.segments:
             return self._of_table(timeline, calendars)
-        demand = self._demand.units(timeline, calendars)
+        demand = self.demand.units(timeline, calendars)
         sales = fold(timeline, demand).reshape(*demand.shape[:2], -1)
-        units, left = self._by_scenario(sales), None
+        units, left = self.by_scenario(sales), None
         if self.problem.stock is not None:
             sales, units, left = self._within_stock(sales, units)
         levels = levels_in(timeline, calendars, range(demand.shape[2]))
@@ -65,9 +65,9 @@ class Accountant:
             values = self._mean(profit)
         else:
             if timeline.rate and self.problem.unbounded and demand.shape[2] > timeline.size:
-                demand = self._demand.units(timeline, calendars, timeline.rate)
+                demand = self.demand.units(timeline, calendars, timeline.rate)
             if left is None:
-                earned = self._by_scenario(demand.reshape(*demand.shape[:2], -1)) * margins
+                earned = self.by_scenario(demand.reshape(*demand.shape[:2], -1)) * margins
             values = self._total(timeline, calendars, earned)
         if left is not None:
             salvage = rational(self.problem.salvage) * timeline.weight(timeline.size)
@@ -80,7 +80,8 @@ class Accountant:
         """The problem's rewards by window."""
         return WindowRewards(self.problem, self.exact)
 
-    def _by_scenario(self, sales: Array) -> Array:
+    def by_scenario(self, sales: Array) -> Array:
+        """Sum the second axis, which has the segments of all scenarios, within each scenario."""
         return np.add.reduceat(sales, self._firsts, axis=1)
 
     def _within_stock(self, sales: Array, wanted: Array) -> tuple[Array, Array, Array]:

@@ -70,10 +70,7 @@ class Demand:
         lap = len(timeline.after) if isinstance(timeline, Plan) else size
         first = max(timeline.first, -self._memory)
         phases = range(first, size + max(self._memory, lap if self._endless else 0))
-        seen = levels_in(timeline, calendars, phases)
-        seen[seen == NO_PRICE] = len(timeline.ladder) + len(self._past)
-        for phase in range(first, 0):
-            seen[:, phase - first] = self._past[timeline.given_price(phase)]
+        seen = self.as_seen(timeline, levels_in(timeline, calendars, phases), first)
         arrivals = array([timeline.arrivals(phase) for phase in range(first, size)], self.exact)
         units = np.zeros((len(seen), len(self.segments), len(phases), pace), arrivals.dtype)
         for part in chunks(len(arrivals), len(seen) * length * pace):
@@ -94,6 +91,17 @@ class Demand:
                 sold = np.hstack([sold, run(queue, masses, later, np.zeros(lap * pace, int))[0]])
             units[:, index, : size + lap] = sold.reshape(len(seen), -1, pace)
         return units if lap else units[:, :, :size]
+
+    def as_seen(self, timeline: Timeline, levels: Array, first: int) -> Array:
+        """Rows of levels from phase `first` on, with the past and the end as customers see them."""
+        seen = np.where(levels == NO_PRICE, len(timeline.ladder) + len(self._past), levels)
+        for phase in range(first, min(0, first + seen.shape[1])):
+            seen[:, phase - first] = self._past[timeline.given_price(phase)]
+        return seen
+
+    def by_window(self, windows: Array) -> Array:
+        """What the first phase's arrivals buy, by window `as_seen`, bounded segment and phase."""
+        return np.stack([sales(windows).sum(axis=2) for sales in self._cohorts.values()], axis=1)
 
     @cached_property
     def _openings(self) -> dict[int, Array]:

@@ -16,7 +16,7 @@ from milp_pricing.customers.accounts import Accountant, Accounts
 from milp_pricing.customers.ceiling import units_rounding
 from milp_pricing.customers.windows import WindowRewards, weighted
 from milp_pricing.problem.market import Segment
-from milp_pricing.problem.policy import Policy, needs_sales, read_prices, violations
+from milp_pricing.problem.policy import Policy, needs_sales, phases_differ, read_prices, violations
 from milp_pricing.problem.problem import Problem, timeline_of
 from milp_pricing.problem.rules import AverageSales, Calendar, DiscountSpend, PhaseSales, Rule
 from milp_pricing.problem.scenarios import Scenarios, chances, most_weights, tail_mean
@@ -57,7 +57,7 @@ class Evaluator:
         if exact and problem.discount_rate is not None:
             raise UnsupportedError("exact cannot go with discount_rate: e^(−r) is not rational")
         self.problem, self.exact = problem, exact
-        self._accountant = Accountant(problem, exact)
+        self.accountant = Accountant(problem, exact)
         self._scenarios = problem.market if isinstance(problem.market, Scenarios) else None
         self._latest: tuple[tuple[int, ...], Accounts] | None = None
         self._exact_twins: dict[int, Evaluator] = {}
@@ -65,7 +65,7 @@ class Evaluator:
     @property
     def windows(self) -> WindowRewards:
         """The problem's rewards by window."""
-        return self._accountant.windows
+        return self.accountant.windows
 
     def value(self, policy: Policy) -> Number:
         """The policy's value, or −inf if it uses a forbidden window."""
@@ -74,31 +74,31 @@ class Evaluator:
 
     def values(self, policy: Policy) -> list[Number]:
         """The policy's value in each scenario."""
-        policy = self._in_whole_blocks(policy)
+        policy = self._filled(policy)
         values = self._accounts(policy.cycle).values[0]
         if policy.prefix and self.problem.discount_rate is not None:
             # The prefix is a plan, and the cycle's prices come after it.
             cycle = timeline_of(self.problem, len(policy.cycle))
             fields = {field.name: getattr(cycle, field.name) for field in dataclasses.fields(cycle)}
             plan = Plan(**fields | {"size": len(policy.prefix), "after": policy.cycle})
-            opening = self._accountant.accounts(plan, np.array([policy.prefix])).values[0]
+            opening = self.accountant.accounts(plan, np.array([policy.prefix])).values[0]
             values = opening + weighted(values, plan.weight(plan.size))
         return list(values.tolist())
 
     def phase_units(self, policy: Policy) -> Array:
         """The units really sold in each phase of the plan or lap, shaped (scenarios, phases)."""
-        units = self._accounts(policy.cycle).units[0]
+        units = self._accounts(self._filled(policy).cycle).units[0]
         return np.asarray(units.reshape(len(units), -1, self.problem.pace).sum(axis=2))
 
     def batch(self, calendars: Array) -> Batch:
         """Value the rows of an array of levels from 0, shaped (calendars, phases), all at once."""
         problem, (count, size) = self.problem, calendars.shape
         timeline, dtype = timeline_of(problem, size), object if self.exact else float
-        values = np.zeros((count, len(self._accountant.scenarios)), dtype)
+        values = np.zeros((count, len(self.accountant.scenarios)), dtype)
         units = np.zeros((*values.shape, size), dtype)
         cells = (len(problem.segments) + 1) * (size + problem.memory) * problem.pace
         for part in chunks(count, 4 * cells, self.exact):
-            accounts = self._accountant.accounts(timeline, calendars[part])
+            accounts = self.accountant.accounts(timeline, calendars[part])
             values[part] = accounts.values
             units[part] = accounts.units.reshape(*units[part].shape, -1).sum(axis=3)
         if not self._scenarios:
@@ -114,8 +114,8 @@ class Evaluator:
         if not needs_sales(problem):
             return violations(problem, policy)
         ladder = [rational(price) for price in problem.prices]
-        timeline = timeline_of(problem, len(policy.cycle))
-        calendar = Calendar(timeline, [ladder[level] for level in policy.cycle])
+        lap = self._filled(policy)
+        calendar = Calendar(self._timeline(lap), [ladder[level] for level in lap.cycle])
         broken = violations(self._without_sales_rules, policy) + [
             str(rule)
             for rule in problem.rules
@@ -126,12 +126,12 @@ class Evaluator:
 
     def evaluate(self, policy: Policy) -> Evaluation:
         """The policy's value, with the plan, or one lap of the cycle, in detail."""
-        problem, lap = self.problem, self._in_whole_blocks(policy)
+        problem, lap = self.problem, self._filled(policy)
         accounts, prices = self._accounts(lap.cycle), tuple(problem.prices[k] for k in lap.cycle)
         shares = array(chances(self._scenarios) if self._scenarios else [1], self.exact)
         by_segment: dict[str, Array] = {}
-        names = [name for segments in self._accountant.scenarios for name in _names(segments)]
-        weighed = accounts.sales[0] * shares[self._accountant.scenario_of, None]
+        names = [name for segments in self.accountant.scenarios for name in _names(segments)]
+        weighed = accounts.sales[0] * shares[self.accountant.scenario_of, None]
         for name, sales in zip(names, weighed, strict=True):
             by_segment[name] = by_segment.get(name, 0) + sales
 
@@ -167,7 +167,7 @@ class Evaluator:
         latest = self._latest
         if latest is None or latest[0] != cycle:
             timeline = timeline_of(self.problem, len(cycle))
-            self._latest = latest = cycle, self._accountant.accounts(timeline, np.array([cycle]))
+            self._latest = latest = cycle, self.accountant.accounts(timeline, np.array([cycle]))
         return latest[1]
 
     def _breaks(self, rule: Rule, calendar: Calendar, policy: Policy) -> bool:
@@ -205,8 +205,13 @@ class Evaluator:
             self._exact_twins[scenario] = Evaluator(plain, exact=True)
         return self._exact_twins[scenario]
 
-    def _in_whole_blocks(self, policy: Policy) -> Policy:
-        block = self.problem.block
+    def _filled(self, policy: Policy) -> Policy:
+        """The same prices, repeated to fill the phases that differ, or whole blocks of a table."""
+        problem, block = self.problem, self.problem.block
+        if phases_differ(problem) and len(policy.cycle) != problem.sizes[0]:
+            laps, rest = divmod(problem.sizes[0], len(policy.cycle))
+            assert not rest
+            return Policy(policy.cycle * laps)
         if block == 1:
             return policy
         cycle = policy.cycle * (block // math.gcd(block, len(policy.cycle)))

@@ -107,7 +107,7 @@ def weighted_mean(estimates: list[Estimate], chances: Array) -> Estimate:
 
 
 def worst_share(estimates: list[Estimate], chances: Array, tail: float) -> Estimate:
-    """The mean of the worst `tail` share, from intervals that hold all at once with that confidence."""
+    """The mean of the worst `tail` share, from intervals that hold all at once."""
 
     def weights(values: Array) -> Array:
         order, shares = np.argsort(values), np.zeros(len(values))

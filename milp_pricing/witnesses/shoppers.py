@@ -21,7 +21,7 @@ class PricePath:
     """The level in each period: of those played once, and from period `loop` on, of an endless lap.
 
     Attributes:
-        prices: The price at each level, in rising order. The level beyond means that selling has ended.
+        prices: The price at each level, in rising order. One level beyond, selling has ended.
     """
 
     prices: Array

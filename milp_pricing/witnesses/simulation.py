@@ -251,7 +251,7 @@ class _Shop:
     def _purchases(
         self, groups: list[Shoppers], inflow: Array, count: int, random: np.random.Generator
     ) -> Iterator[tuple[Array, Array]]:
-        """For batches of customers: the period in which each arrives, and that in which they buy, or −1."""
+        """For batches of customers: when each arrives, and when they buy, or −1 for never."""
         for done in range(0, count, _BATCH):
             shares = _shares(np.array([group.mass for group in groups]))
             counts = random.multinomial(min(_BATCH, count - done), shares)

@@ -1,7 +1,6 @@
 """Plans, costs by phase and scenarios: the evaluator, the reference and the simulator."""
 
 import dataclasses
-import json
 from fractions import Fraction
 
 import numpy as np
@@ -16,15 +15,12 @@ from milp_pricing.customers.truncation import tail_sales, tail_value, with_patie
 from milp_pricing.problem.policy import Policy
 from milp_pricing.witnesses.reference.valuation import Valuer
 from tests.constraints import calendars
-from tests.support import ROOT
-
-PLANS = ROOT / "tests" / "plans"
-KNOWN = json.loads((PLANS / "expected.json").read_text())
+from tests.policies import KNOWN, known_plan
 
 
 @pytest.mark.parametrize("name", KNOWN)
 def test_known_optima_and_probes(name):
-    known, problem = KNOWN[name], mp.load(PLANS / f"{name}.toml")
+    known, problem = KNOWN[name], known_plan(name)
     for calendar in filter(lambda entry: "prices" in entry, (known, known["probe"])):
         for exact in {False, problem.discount_rate is None}:
             evaluation = mp.evaluate(problem, calendar["prices"], exact=exact)
@@ -32,9 +28,10 @@ def test_known_optima_and_probes(name):
             assert (not evaluation.violations) == calendar.get("obeys", True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", KNOWN)
 def test_the_reference_finds_the_known_optima(name):
-    result = mp.solve(mp.load(PLANS / f"{name}.toml"), method="reference")
+    result = mp.solve(known_plan(name), method="reference")
     assert result.status == KNOWN[name]["status"]
     assert result.value == pytest.approx(KNOWN[name].get("value"), rel=1e-12)
 

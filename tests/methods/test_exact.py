@@ -11,9 +11,15 @@ from hypothesis import strategies as st
 import milp_pricing as mp
 from milp_pricing.customers.evaluate import Evaluator
 from milp_pricing.methods import exact
+from milp_pricing.methods.exact.arcs import ArcTables
+from milp_pricing.methods.exact.calendar import best_by_bounding
 from milp_pricing.methods.exact.screen import Screen
 from milp_pricing.methods.search import Search
 from milp_pricing.problem.policy import Policy
+from milp_pricing.witnesses.reference.enumeration import search_all
+from milp_pricing.witnesses.reference.valuation import Valuer
+from tests import constraints
+from tests.policies import KNOWN, known_plan
 from tests.support import EXPECTED, case, is_rotation, problems
 
 SIZED = [name for name in EXPECTED if case(name).sizes]
@@ -140,16 +146,40 @@ def test_branch_and_bound_agrees_with_trying_every_calendar(problem):
     assert finished(problem).score == best_of_all_calendars(problem)
 
 
-@settings(max_examples=25)
-@given(calendars())
+def undiscounted(**kinds):
+    drawn = constraints.calendars(**kinds)
+    return drawn.map(lambda problem: dataclasses.replace(problem, discount_rate=None))
+
+
+@settings(max_examples=40)
+@given(undiscounted(), st.integers(0, 1))
+def test_branch_and_bound_agrees_with_the_reference_on_plans_and_scenarios(problem, level):
+    search = Search(problem, mp.Options(exact=True))
+    search.offer(Policy((level,) * problem.sizes[0]))
+    evaluator = Evaluator(problem, exact=True)
+    best = best_by_bounding(evaluator, search, 10**8)
+    expected = [found.value for found in search_all(Valuer(problem))][-1:]
+    assert ([evaluator.value(best)] if best else []) == expected
+
+
+@settings(max_examples=50)
+@given(calendars() | undiscounted(most_rules=1).filter(lambda problem: problem.rules))
 def test_the_screen_passes_every_start_of_a_sound_calendar(problem):
     evaluator, size = Evaluator(problem, exact=True), problem.sizes[-1]
     cycles = np.array(list(itertools.product(range(len(problem.prices)), repeat=size)))
-    sound = [not evaluator.violations(Policy(cycle)) for cycle in cycles]
-    passed, screen = np.ones(len(cycles), dtype=bool), Screen(evaluator)
+    valuer = Valuer(problem)
+    sound = [not valuer.violations(Policy(cycle)) for cycle in cycles]
+    passed, screen = np.ones(len(cycles), dtype=bool), Screen(problem, ArcTables(evaluator))
     for known in range(problem.memory, size + problem.memory + 1):
-        passed &= screen.passes(cycles[:, np.arange(known) % size], size)
+        passed &= screen.passes(cycles[:, np.arange(known) % size], problem.timelines[-1])
     assert passed.tolist() == sound
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", [name for name in KNOWN if not exact.obstacle(known_plan(name))])
+def test_known_plans_and_scenarios_from_a_cold_start(name):
+    expected = KNOWN[name].get("value", -math.inf)
+    assert float(finished(known_plan(name)).score) == pytest.approx(expected, rel=1e-12)
 
 
 @pytest.mark.slow

@@ -14,7 +14,7 @@ from milp_pricing.methods.exact.calendar import best_by_bounding, best_by_listin
 from milp_pricing.methods.exact.graph import best_cycle, exact_graph
 from milp_pricing.methods.search import Search
 from milp_pricing.problem.market import Behaviour
-from milp_pricing.problem.policy import Policy, has_functions
+from milp_pricing.problem.policy import Policy, has_functions, phases_differ
 from milp_pricing.problem.problem import Problem
 from milp_pricing.results.result import Certificate
 
@@ -44,7 +44,9 @@ def finish(search: Search) -> None:
     effort = _EFFORT_ASKED if options.exact or not options.gap else _EFFORT_UNASKED
     arcs, certificate = arc_count(problem), None
     listed = _windows_in_calendars(problem, most=arcs) if problem.sizes else arcs
-    if (windows := min(arcs, listed)) * _operations_per_window(problem) > effort:
+    # A plan's windows are valued again where they meet its history or its end.
+    windows = listed if listed < arcs else arcs * (3 if problem.horizon else 1)
+    if windows * _operations_per_window(problem) + _weighing(problem, windows) > effort:
         raise TooLargeError(
             f"it would value {magnitude(windows)} windows of {problem.memory + 1} prices in "
             "Fractions; fewer prices, a shorter patience or a slower pace would shrink that"
@@ -70,6 +72,14 @@ def finish(search: Search) -> None:
 def graph_effort(problem: Problem) -> int:
     """Roughly, the operations on Fractions that the exact graph takes to build."""
     return arc_count(problem) * _operations_per_window(problem)
+
+
+def _weighing(problem: Problem, windows: int) -> int:
+    """Roughly, the products of Fractions that turn units into each phase's own rewards."""
+    if not phases_differ(problem) or windows < arc_count(problem):
+        return 0
+    distinct = len(set(problem.unit_cost)) if isinstance(problem.unit_cost, tuple) else 1
+    return arc_count(problem) * problem.sizes[0] * (2 if distinct == 1 else problem.memory + 3)
 
 
 def _windows_in_calendars(problem: Problem, most: int) -> int:

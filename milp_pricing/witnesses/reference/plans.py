@@ -93,6 +93,7 @@ class PlanValuer:
 
         Also what customers of unbounded patience pay after the plan, which has no last period.
         """
+        assert len(plan) == self._size
         pace, past = self._problem.pace, len(self._history)
         levels, later = self._history + plan + self._beyond, Fraction(0)
         rows: list[list[Any]] = []
@@ -165,6 +166,6 @@ class PlanValuer:
 
     @cached_property
     def _last_level(self) -> int:
-        """The level that the last price of the history counts as: the nearest, or else the lower."""
+        """The level that the last past price counts as: the nearest, or else the lower."""
         last = rational(self._problem.history[-1])
         return min(range(len(self._ladder)), key=lambda level: abs(self._ladder[level] - last))

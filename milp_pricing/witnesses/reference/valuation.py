@@ -236,7 +236,7 @@ class Valuer:
 def _worst_share(scenarios: Scenarios, values: Sequence[Fraction]) -> Fraction:
     """The mean of the worst `tail` share of the values, as Rockafellar and Uryasev state it.
 
-    It is the most, over all thresholds, of the threshold less the mean shortfall divided by the tail.
+    It is the most, over all thresholds, of the threshold less the mean shortfall over the tail.
     """
     if not scenarios.tail:
         return min(values)
