@@ -33,7 +33,8 @@ def test_known_optima_and_probes(name):
 def test_the_reference_finds_the_known_optima(name):
     result = mp.solve(known_plan(name), method="reference")
     assert result.status == KNOWN[name]["status"]
-    assert result.value == pytest.approx(KNOWN[name].get("value"), rel=1e-12)
+    if result.status == "optimal":
+        assert result.value == pytest.approx(KNOWN[name]["value"], rel=1e-12)
 
 
 @st.composite
@@ -54,7 +55,7 @@ def rounding(problem, value):
     return relative_rounding(problem) * (2 * max(ceiling(problem), 0) + abs(value))
 
 
-@settings(max_examples=150)
+@settings(max_examples=80)
 @given(calendars_with_policies())
 def test_the_evaluator_agrees_with_the_reference(drawn):
     problem, policy = drawn

@@ -28,7 +28,7 @@ class Arrivals(NamedTuple):
     """The customers who arrive in one `phase`, for whom the arc in phase `anchor` answers.
 
     Attributes:
-        units: What they buy in it and each later phase, by arc, scenario and lag, before any season.
+        units: What they buy, by arc, scenario and phases since arrival, before any season.
     """
 
     phase: int
@@ -92,7 +92,7 @@ class ArcTables:
         return rewards
 
     def _multipliers(self, timeline: Timeline, best: Policy | None) -> tuple[Array, Array]:
-        """For each scenario, its weight in the bound, and what a unit of its stock is taken to be worth.
+        """For each scenario, its weight in the bound, and the worth put on a unit of its stock.
 
         Any weights that the tail allows give a bound. So does any worth from the salvage upwards,
         if the seller is paid it for the whole stock, and may then buy back what sells for more.
@@ -153,7 +153,7 @@ class ArcTables:
         return np.asarray(np.concatenate(units)[kinds.ravel()])
 
     def _levels(self, timeline: Timeline, first: int) -> Array:
-        """For each arc that answers for phase `first`, the levels of the window that starts there."""
+        """For each arc that answers for phase `first`, the levels of the window from there."""
         levels = np.full_like(self._windows, NO_PRICE)
         for lag, phase in enumerate(range(first, first + self._length)):
             if timeline.place(phase) is not None:
