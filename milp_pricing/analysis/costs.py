@@ -23,6 +23,19 @@ def rule_costs(problem: Problem, **options: Any) -> "pd.DataFrame":
     A row has the `rule`, the `status` and `value_without` it, the value `regained`, and whether it
     `binds`: True if dropping it gains more than the gap, False if that is proved not to, and None
     if a limit left it open. In an infeasible problem, a rule binds if dropping it admits a policy.
+
+    Returns:
+        A table with those columns, and a row for each rule.
+
+    Raises:
+        UnsupportedError: A function sets an objective of its own.
+        InputError: One function cannot be dropped, because another uses what it adds.
+
+    Example:
+        >>> import dataclasses, milp_pricing as mp
+        >>> shop, never = mp.load("models/shop.toml"), mp.Count(prices=[20], max=0)
+        >>> list(mp.rule_costs(dataclasses.replace(shop, size=4, rules=[never]))["binds"])
+        [True]
     """
     import pandas as pd
 
@@ -36,6 +49,8 @@ def costs_beside(result: Result, options: dict[str, Any]) -> list[dict[str, Any]
     if result.bound_for != "value":
         raise UnsupportedError("rule costs are in value, but a rule sets an objective of its own")
     interrupted = result.stopped == INTERRUPT
+    # What obeys every rule obeys the rest, so a limit cannot leave a later solve with less.
+    options = options | {"start": result.calendar or None}
     for index, rule in enumerate(problem.rules):
         rest = [*problem.rules[:index], *problem.rules[index + 1 :]]
         row = dict.fromkeys(COLUMNS) | {"rule": describe(rule), "status": str(Status.UNKNOWN)}

@@ -15,48 +15,71 @@ from milp_pricing.core.numbers import rational, whole
 from milp_pricing.customers.evaluate import evaluate
 from milp_pricing.graph.de_bruijn.full import full_graph, reserve_arcs
 from milp_pricing.graph.graph import Graph
-from milp_pricing.problem.policy import Policy, rotations, timing_matters
-from milp_pricing.problem.problem import Problem, checked, levels_of
-from milp_pricing.problem.rules import Exclude, Pin
+from milp_pricing.problem.policy import Policy, rotations, rotations_are_alike, timing_matters
+from milp_pricing.problem.problem import Problem, checked
+from milp_pricing.problem.rules import Exclude
 from milp_pricing.problem.table import RewardTable
 from milp_pricing.results.result import RANKED_NOTE, Result
 from milp_pricing.solving import solve
+
+_ABOUT_THE_START = ("start", "start_value", "start_violations", "start_objective")
 
 
 def best_policies(problem: Problem, count: int, **options: Any) -> list[Result]:
     """The `count` best distinct policies, best first, or all if there are fewer.
 
-    Rotations of a cycle are one policy, unless a season, a pin or discounting gives each phase a
-    place of its own. Without `size`, the M-simple cycles are ranked, since longer cycles come
+    Rotations of a cycle are one policy, unless the data or a rule give each phase a place of its
+    own, as in a plan. Without `size`, the M-simple cycles are ranked, since longer cycles come
     arbitrarily close to the best. Each result's status and bound are about the policies not ranked
-    before it. `options` go to each call of `solve`.
+    before it.
+
+    Args:
+        problem: A cycle's or a plan's problem.
+        count: How many to list.
+        options: These go to each call of `solve`, but for `start`, which goes to the first.
+
+    Returns:
+        A result for each policy, with its `rank`.
+
+    Raises:
+        UnsupportedError: Without a size, if patience is unbounded or the timing matters.
+
+    Example:
+        >>> import dataclasses, milp_pricing as mp
+        >>> shop = dataclasses.replace(mp.load("models/shop.toml"), size=4)
+        >>> [result.rank for result in mp.best_policies(shop, 2)]
+        [1, 2]
     """
     count = whole(count, "count", 1)
     ranking = _with_size if checked(problem).sizes else _simple_cycles
     results: list[Result] = []
-    for result in itertools.islice(ranking(problem, options), count):
+    for rank, result in enumerate(itertools.islice(ranking(problem, options), count), start=1):
         if results:
+            start = {field: getattr(results[0], field) for field in _ABOUT_THE_START}
             notes = (*result.notes, RANKED_NOTE)
-            result = dataclasses.replace(result, notes=notes, certificate=None)
-        results.append(dataclasses.replace(result, problem=problem))
+            result = dataclasses.replace(result, notes=notes, certificate=None, **start)
+        elif not problem.simple:  # only the ranking asked for that
+            broken = tuple(name for name in result.start_violations if name != "simple")
+            result = dataclasses.replace(result, start_violations=broken)
+        results.append(dataclasses.replace(result, problem=problem, rank=rank))
         if result.stopped == INTERRUPT:
             break
     return results
 
 
 def _with_size(problem: Problem, options: dict[str, Any]) -> Iterator[Result]:
-    placed = timing_matters(problem) or any(isinstance(rule, Pin) for rule in problem.rules)
+    placed = not rotations_are_alike(problem)
     seen: set[tuple[int, ...]] = set()
     result = solve(problem, **options)
-    while result.cycle:
+    while result.calendar:
         yield result
-        cycle = Policy(levels_of(problem.prices, result.cycle, "cycle")).shortest().cycle
+        cycle = Policy(tuple(level - 1 for level in result.levels)).shortest().cycle
         for size in problem.sizes:
             if size % len(cycle) == 0:
                 seen |= {c * (size // len(c)) for c in ([cycle] if placed else rotations(cycle))}
         calendars = tuple(tuple(rational(problem.prices[k]) for k in c) for c in sorted(seen))
         rules = [*problem.rules, Exclude(calendars=calendars)]
-        result = solve(dataclasses.replace(problem, rules=rules), **options)
+        result = solve(dataclasses.replace(problem, rules=rules), **options | {"start": None})
 
 
 def _simple_cycles(problem: Problem, options: dict[str, Any]) -> Iterator[Result]:
@@ -100,11 +123,17 @@ def _best_without(
     if options.get("method") in ("refine", "constant"):  # these need customers
         options = {**options, "method": "auto"}
     rest = Problem(RewardTable(problem.prices, table), pace=problem.pace, simple=True)
-    result = solve(rest, **options)
+    result = solve(rest, **options | {"start": None})
     if not result.cycle:
         return result
     evaluation = evaluate(problem, result.cycle)
-    return dataclasses.replace(result, evaluation=evaluation, fixed_price=None, fixed_value=None)
+    return dataclasses.replace(
+        result,
+        evaluation=evaluation,
+        scenario_values=evaluation.scenario_values,
+        fixed_price=None,
+        fixed_value=None,
+    )
 
 
 def _arcs(graph: Graph, levels: tuple[int, ...]) -> frozenset[int]:

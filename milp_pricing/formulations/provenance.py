@@ -74,9 +74,11 @@ def altered(model: Any) -> list[str]:
     return [name for name, built in claimed if name != "objective" and not intact(name, built)]
 
 
-def wants_flows(error: AttributeError) -> bool:
-    """Whether a user's function failed for want of a component that only a model with flows has."""
-    return error.name in FLOW_COMPONENTS and getattr(error.obj, "ctype", None) is pyo.Block
+def has_additions(model: Any) -> bool:
+    """Whether the user has added an active row, or has an objective of their own."""
+    own = (part for name, part in components(model).items() if name not in model.origin.components)
+    rows = (part for part in own if part.ctype is pyo.Constraint and _active_entries(part))
+    return any(True for _ in rows) or has_own_objective(model)
 
 
 def has_own_objective(model: Any) -> bool:

@@ -6,9 +6,9 @@ earns is put into their rows as numbers, and only the user's own variables are l
 
 import dataclasses
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -16,19 +16,21 @@ from pyomo.repn import generate_standard_repn
 
 from milp_pricing.backends.program import Program
 from milp_pricing.core.budget import Stopped
-from milp_pricing.core.errors import SolverError
+from milp_pricing.core.errors import SolverError, UnsupportedError
 from milp_pricing.core.numbers import Array
 from milp_pricing.customers.evaluate import Evaluator
-from milp_pricing.formulations.calendar import calendar_milp, calendar_outline
-from milp_pricing.formulations.common import Model
-from milp_pricing.formulations.provenance import has_own_objective, wants_flows
-from milp_pricing.graph.de_bruijn.layers import Layers, earnings_graph
+from milp_pricing.formulations.calendar import calendar_on
+from milp_pricing.formulations.choices import markets
+from milp_pricing.formulations.common import Model, NeedsFlows
+from milp_pricing.formulations.master import master_model
+from milp_pricing.formulations.provenance import has_own_objective
 from milp_pricing.methods.programs import compile_model, solve_scaled
 from milp_pricing.methods.search import Search
 from milp_pricing.problem.options import Options
 from milp_pricing.problem.policy import Policy
-from milp_pricing.problem.problem import Problem
-from milp_pricing.problem.rules import Rule, describe
+from milp_pricing.problem.problem import Problem, timeline_of
+from milp_pricing.problem.rules import AnyRule, Rule, describe
+from milp_pricing.problem.scenarios import Scenarios, tail_weights
 
 _TOLERANCE = 1e-9  # of a row, relative to the sizes of its terms: that of the solvers
 
@@ -40,10 +42,12 @@ class Completion:
     Attributes:
         score: `sense` times the user's own objective. None if the objective is the value.
         variables: The values of those variables, by name.
+        terms: The total size of the objective's terms, which sets the noise in the score.
     """
 
     score: float | None
     variables: dict[str, float]
+    terms: float = 0.0
 
 
 class FixedCalendar:
@@ -55,28 +59,37 @@ class FixedCalendar:
 
     def __init__(self, problem: Problem, size: int) -> None:
         self._problem, self._size = problem, size
-        self._plain = dataclasses.replace(problem, rules=(), simple=False)
+        self._evaluator = Evaluator(problem)
         try:
-            model = calendar_outline(problem, size, *self._units)
-            self._outline: _Pinned | None = _Pinned(model)
-        except AttributeError as error:
-            if not wants_flows(error):
-                raise
-            self._outline = None
+            self._master: _Pinned | None = _Pinned(master_model(problem, size))
+        except NeedsFlows:
+            if problem.unbounded:
+                raise UnsupportedError(
+                    "a function uses the arcs or their flows, and unbounded patience has no graph; "
+                    "solve truncate(problem, epsilon) instead, or use move, units and sales"
+                ) from None
+            self._master = None
 
     @cached_property
     def sense(self) -> int | None:
-        return (self._outline or _Pinned(self._model_with_flows(Policy((0,) * self._size)))).sense
+        return (
+            self._master or _Pinned(calendar_on(self._problem, Policy((0,) * self._size)))
+        ).sense
 
     @property
     def needs_flows(self) -> bool:
         """Whether a function uses `flow` or `arcs`, so that each calendar needs its own model."""
-        return self._outline is None
+        return self._master is None
 
     @property
     def needs_solver(self) -> bool:
         """Whether a calendar takes milliseconds to complete, rather than microseconds."""
-        return self._outline is None or bool(self._outline.free.any())
+        return self._master is None or bool(self._master.free.any())
+
+    @property
+    def sees_only_prices(self) -> bool:
+        """Whether the functions leave the objective alone, and involve no sales and no value."""
+        return not (self._master is None or self._master.sees_market or self.sense)
 
     def complete(self, policy: Policy) -> Completion | None:
         """The score and the user's variables, or None if the calendar breaks the functions."""
@@ -88,6 +101,10 @@ class FixedCalendar:
         pinned, x = self._pinned(policy)
         if pinned.allows(x):
             return []
+        if not np.isfinite(x).all():  # a forbidden window, on which no function has a say
+            return []
+        if not pinned.allows(x, np.zeros(len(pinned.program.own_rows), dtype=bool)):
+            return [describe(self._first_to_bound_it_out(policy))]
         rules = zip(self._problem.rules, pinned.model.origin.rules, strict=True)
         functions = [(rule, names) for rule, names in rules if not isinstance(rule, Rule)]
         rows = [pinned.program.rows_of(names) for _, names in functions]
@@ -109,87 +126,98 @@ class FixedCalendar:
         search.sense = self.sense
         if search.evaluator.violations(policy) or (done := self.complete(policy)) is None:
             return False
+        search.score_scale = max(search.score_scale, done.terms)
         return search.offer(policy, vouched=True, score=done.score, variables=done.variables)
-
-    @cached_property
-    def _evaluator(self) -> Evaluator:
-        return Evaluator(self._plain)
-
-    @cached_property
-    def _units(self) -> tuple[float, float]:
-        """Typical sizes of the value and of a phase's sales."""
-        search = Search(self._plain, Options())
-        cheapest = self._evaluator.evaluate(Policy((0,) * self._size))
-        return search.magnitude, float(max(cheapest.phase_sales, default=0)) or 1.0
 
     def _pinned(self, policy: Policy) -> tuple["_Pinned", Array]:
         """The compiled model, and the values that a calendar gives the package's variables."""
-        pinned = self._outline or _Pinned(self._model_with_flows(policy))
-        levels = np.eye(len(self._problem.prices))
-        choose = levels[list(policy.cycle)]
+        pinned = self._master or _Pinned(calendar_on(self._problem, policy))
+        model, columns = pinned.model, pinned.columns
+        choose = np.eye(len(self._problem.prices))[list(policy.cycle)]
         x = np.zeros(len(pinned.program.cost))
-        pinned.put(x, "choose", choose)
-        if self._outline is None:
+        x[columns["choose"]] = choose.ravel()
+        if self._master is None:
             return pinned, x
-        if pinned.uses("move"):
-            pinned.put(x, "move", np.roll(choose, 1, axis=0)[:, :, None] * choose[:, None, :])
-        if pinned.uses("sales", "units", "revenue"):
-            sales = np.array(self._evaluator.evaluate(policy).phase_sales, dtype=float)
-            units = sales[:, None] * choose
-            pinned.put(x, "sales", sales)
-            pinned.put(x, "units", units)
-            pinned.put(x, "revenue", units @ np.array(self._problem.prices, dtype=float))
-        if pinned.uses("value"):
-            pinned.put(x, "value", np.array(float(self._evaluator.value(policy))))
+        before = np.vstack([np.zeros(choose.shape[1]), choose[:-1]])
+        if (level := timeline_of(self._problem, self._size).level(policy.cycle, -1)) is not None:
+            before[0, level] = 1
+        x[columns["move"]] = (before[:, :, None] * choose[:, None, :]).ravel()
+        if pinned.sees_market:
+            values = np.array(self._evaluator.values(policy), dtype=float)
+            x[columns["free_value"]] = values / model.value_unit
+            if len(columns["free_units"]):
+                units = self._evaluator.phase_units(policy)[:, :, None] * choose
+                x[columns["free_units"]] = units.ravel() / model.sales_unit
+            if len(columns["tail"]):
+                x[columns["tail"]] = self._tail(values) / pinned.tail_unit
         return pinned, x
 
-    def _model_with_flows(self, policy: Policy) -> Model:
-        return calendar_milp(self._layers, list(self._layers.walk(policy.cycle)[:, None]))
+    def _tail(self, values: Array) -> Array:
+        """The best value that counts in the scenarios' tail, and each one's shortfall from it."""
+        assert isinstance(self._problem.market, Scenarios)
+        counts = np.array(tail_weights(self._problem.market, values.tolist())) > 0
+        threshold = values[counts].max()
+        return np.append(threshold, np.maximum(threshold - values, 0))
 
-    @cached_property
-    def _layers(self) -> Layers:
-        return Layers(self._problem, earnings_graph(self._problem), self._size)
+    def _first_to_bound_it_out(self, policy: Policy) -> AnyRule:
+        """The function whose fixings or bounds rule a calendar out. These carry no author."""
+        rules = self._problem.rules
+        for count, rule in enumerate(rules[:-1], start=1):
+            if not isinstance(rule, Rule):
+                earlier = dataclasses.replace(self._problem, rules=rules[:count])
+                pinned, x = FixedCalendar(earlier, self._size)._pinned(policy)
+                if not pinned.allows(x, np.zeros(len(pinned.program.own_rows), dtype=bool)):
+                    return rule
+        return rules[-1]
 
 
 class _Pinned:
-    """A compiled model, split into the variables that a calendar settles and the `free` ones."""
+    """A compiled model, split into the variables that a calendar settles and the `free` ones.
+
+    Attributes:
+        columns: Those of each kind of variable that a calendar settles.
+        sees_market: Whether the user's rows or objective involve sales or the value.
+    """
 
     def __init__(self, model: Model) -> None:
         self.model, self.program = model, compile_model(model)
         program = self.program
         self.sense = program.sense if has_own_objective(model) else None
-        # With flows, the package's own rows work out the rest from `choose`.
-        has_flows = any(x.parent_component().local_name == "flow" for x in program.variables)
-        names = (
-            ("choose",) if has_flows else ("choose", "move", "sales", "units", "revenue", "value")
-        )
-        self._stand_ins = {name: self._columns(name) for name in names}
-        settled = np.zeros(len(program.cost), dtype=bool)
-        for _, columns, _ in self._stand_ins.values():
-            settled[columns] = True
-        self._used = abs(program.matrix[program.own_rows]).sum(axis=0) > 0
-        self._used |= (program.cost != 0) & (self.sense is not None)
-        if (self._used & ~settled & ~program.own).any() or has_flows:
-            rules = program.rows_of(name for names in model.origin.rules for name in names)
-            self._rows = program.own_rows | ~(rules | program.rows_of(["simple"]))
-            self._used[:], self.free = True, ~settled
+        self.columns = {"choose": program.columns(model.choose.values())}
+        if "flow" in model.origin.components:
+            # The package's own rows work out the rest from `choose`.
+            rules = program.rows_of(["simple", *chain.from_iterable(model.origin.rules)])
+            self._rows, self.sees_market = program.own_rows | ~rules, True
+            self.free = ~np.isin(np.arange(len(program.cost)), self.columns["choose"])
         else:
             self._rows, self.free = program.own_rows, program.own
-            # A function may also bound or fix one of the package's variables.
-            self._used |= (program.lower > 0) | (program.lower == program.upper)
-        self._settled = settled & self._used
-        self._settled[self._stand_ins["choose"][1]] = True
-        self._open = abs(program.matrix) @ self.free > 0
+            self.columns["move"] = program.columns(model.move.values())
+            self.sees_market = self._find_market_columns()
+        self._open = self._sizes @ self.free > 0
         self._last: tuple[bytes, Array | None] | None = None
 
-    def uses(self, *names: str) -> bool:
-        """Whether the functions depend on any of these components."""
-        return any(self._used[self._stand_ins[name][1]].any() for name in names)
+    @cached_property
+    def tail_unit(self) -> float:
+        """The value that a `threshold` of 1 stands for."""
+        form = generate_standard_repn(self.model.value)
+        terms = zip(form.linear_vars, form.linear_coefs, strict=True)
+        return next(float(factor) for x, factor in terms if x is self.model.tail.threshold)
 
-    def put(self, x: Array, name: str, values: Array) -> None:
-        """Set the variables behind a component so that its entries have these values."""
-        entries, columns, factors = self._stand_ins[name]
-        x[columns] = values.ravel()[entries] / factors
+    def _find_market_columns(self) -> bool:
+        """Note the columns that stand in for the customers, and say whether any is in use."""
+        model, program, blocks = self.model, self.program, markets(self.model)
+        tail = model.tail if "tail" in model.origin.components else None
+        kinds = {
+            "free_value": [block.free_value for block in blocks],
+            "free_units": [
+                x for block in blocks for x in getattr(block, "free_units", {}).values()
+            ],
+            "tail": [] if tail is None else [tail.threshold, *tail.shortfall.values()],
+        }
+        self.columns |= {kind: program.columns(variables) for kind, variables in kinds.items()}
+        used = self._sizes[program.own_rows].sum(axis=0) > 0
+        used |= (program.cost != 0) & (self.sense is not None)
+        return any(used[self.columns[kind]].any() for kind in kinds)
 
     def allows(self, x: Array, rows: Array | None = None) -> bool:
         """Whether the user's rows can be met, or only these of them."""
@@ -207,7 +235,8 @@ class _Pinned:
         x[self.free] = solution
         values = (x * self.program.column_scale + 0.0)[self.program.own].tolist()
         score = self.program.score(x) if self.sense else None
-        return Completion(score, dict(zip(self._own_names, values, strict=True)))
+        terms = float(np.abs(self.program.cost) @ np.abs(x))
+        return Completion(score, dict(zip(self._own_names, values, strict=True)), terms)
 
     @cached_property
     def _own_names(self) -> list[str]:
@@ -222,28 +251,13 @@ class _Pinned:
     def _free_part(self) -> Program:
         return self.program.restricted(np.flatnonzero(self._open), np.flatnonzero(self.free))
 
-    def _columns(self, name: str) -> tuple[Array, Array, Array]:
-        """The entries of a component that are multiples of one variable, its column, the factor."""
-
-        def single_terms() -> Iterator[tuple[int, Any, float]]:
-            component = self.model.component(name)
-            for index, entry in enumerate(() if component is None else component.values()):
-                if entry.is_variable_type():
-                    yield index, entry, 1.0
-                elif len((form := generate_standard_repn(entry)).linear_vars) == 1:
-                    yield index, form.linear_vars[0], form.linear_coefs[0]
-
-        terms = list(single_terms())
-        entries, factors = np.array([t[0] for t in terms], int), np.array([t[2] for t in terms])
-        return entries, self.program.columns(t[1] for t in terms), factors
-
     def _rest(self, x: Array, rows: Array) -> Program | None:
         """The program that is left for the free variables. None if a row without any is broken."""
         program = self.program
         if not np.isfinite(x).all():  # the calendar uses a forbidden window
             return None
         margin = _TOLERANCE * (1 + np.abs(x))
-        if (((x < program.lower - margin) | (x > program.upper + margin)) & self._settled).any():
+        if (((x < program.lower - margin) | (x > program.upper + margin)) & ~self.free).any():
             return None
         taken, slack = program.matrix @ x, _TOLERANCE * (1 + self._sizes @ np.abs(x))
         least = np.where(rows, program.row_lower - taken, -math.inf)

@@ -5,11 +5,14 @@ import platform
 from fractions import Fraction
 from functools import cache
 from importlib import metadata
+from typing import Any
 
 from milp_pricing.core.errors import SolverError
-from milp_pricing.core.numbers import Number
+from milp_pricing.core.numbers import Number, Vector
 from milp_pricing.customers.evaluate import Evaluator
 from milp_pricing.methods.search import Search
+from milp_pricing.problem.policy import Policy
+from milp_pricing.problem.problem import Problem
 from milp_pricing.results.result import Progress, Result, Status
 
 
@@ -18,27 +21,31 @@ def result_of(
     method: str,
     seconds: float,
     stopped: str | None,
-    fixed: tuple[Number, float] | None,
     history: list[Progress],
 ) -> Result:
     """Check and value the best policy once more, and state what was proved."""
     problem, options, findings = search.problem, search.options, search.findings
-    evaluation, value = None, None
+    evaluation, value, fixed = None, None, findings.fixed
+    evaluator = search.evaluator
+    if search.exact != options.exact and (search.policy or findings.start):
+        evaluator = Evaluator(problem, options.exact)
     if search.policy:
-        evaluator = Evaluator(problem, options.exact) if search.exact != options.exact else None
-        evaluation = (evaluator or search.evaluator).evaluate(search.policy)
+        evaluation = evaluator.evaluate(search.policy)
         if evaluation.violations:
             raise SolverError(f"the policy found breaks {', '.join(evaluation.violations)}")
         value = evaluation.value if search.sense or options.exact else float(search.score)
-    status = _status(search)
+    status, policy = _status(search), search.policy or Policy(())
+    calendar = _prices(problem, policy.cycle)
     return Result(
         status=status,
         value=value,
         bound=_bound(search, value),
         gap=search.gap if math.isfinite(search.gap) else None,
-        prefix=tuple(problem.prices[k] for k in search.policy.prefix) if search.policy else (),
-        cycle=tuple(problem.prices[k] for k in search.policy.cycle) if search.policy else (),
-        levels=tuple(k + 1 for k in search.policy.cycle) if search.policy else (),
+        prefix=_prices(problem, policy.prefix),
+        cycle=() if problem.horizon else calendar,
+        plan=calendar if problem.horizon else (),
+        levels=tuple(k + 1 for k in policy.cycle),
+        scenario_values=evaluation.scenario_values if evaluation else (),
         pace=problem.pace,
         method=method,
         solver=findings.solver,
@@ -46,10 +53,12 @@ def result_of(
         objective=search.sense * float(search.score) if search.sense and search.policy else None,
         variables=search.variables,
         bound_for="objective" if search.sense else "value",
+        sense=search.sense,
+        edited=findings.edited,
         stopped=stopped,
         fixed_price=fixed[0] if fixed else None,
         fixed_value=fixed[1] if fixed else None,
-        conflict=findings.conflict,
+        conflict=_conflict(search) if status == Status.INFEASIBLE else (),
         mixture=findings.mixture,
         shadow_prices=findings.shadow_prices,
         notes=tuple(dict.fromkeys(findings.notes)),
@@ -60,7 +69,34 @@ def result_of(
         problem=problem,
         options=options,
         versions=_versions() | findings.versions,
+        **_about_the_start(search, evaluator),
     )
+
+
+def _prices(problem: Problem, levels: tuple[int, ...]) -> Vector:
+    ladder = problem.prices
+    return tuple(ladder[level] for level in levels)
+
+
+def _conflict(search: Search) -> tuple[str, ...]:
+    """With no rule to blame, it is the windows or the model itself that allow no policy."""
+    problem = search.problem
+    if search.findings.conflict or problem.segments:
+        return search.findings.conflict or ("the model's own rows and the bounds of its variables",)
+    sized = f", with size = {problem.size}" if problem.size else ""
+    return (f"the windows that the table forbids{sized}",)
+
+
+def _about_the_start(search: Search, evaluator: Evaluator) -> dict[str, Any]:
+    if (start := search.findings.start) is None:
+        return {}
+    value = evaluator.value(start.policy)
+    return {
+        "start": _prices(search.problem, start.policy.cycle),
+        "start_value": value if value > -math.inf else None,
+        "start_violations": start.violations,
+        "start_objective": None if start.score is None else (search.sense or 1) * start.score,
+    }
 
 
 def _status(search: Search) -> Status:

@@ -9,12 +9,19 @@ import numpy as np
 from milp_pricing.core import limits
 from milp_pricing.core.errors import TooLargeError
 from milp_pricing.core.numbers import Array, array, rational
-from milp_pricing.customers.truncation import tail_units, tail_value, truncate, with_patience
+from milp_pricing.customers.truncation import tail_sales, tail_value, truncate, with_patience
 from milp_pricing.graph.graph import strings
 from milp_pricing.methods.search import Search
-from milp_pricing.problem.policy import Policy, has_functions
+from milp_pricing.problem.policy import Policy, has_functions, needs_sales
 from milp_pricing.problem.problem import Problem
-from milp_pricing.problem.rules import AnyRule, AverageSales, PhaseSales, Rule
+from milp_pricing.problem.rules import (
+    AnyRule,
+    AverageSales,
+    DiscountSpend,
+    PhaseSales,
+    RangeRule,
+    Rule,
+)
 from milp_pricing.problem.table import RewardTable
 
 Run = Callable[[Search], None]
@@ -55,14 +62,20 @@ def _ever_later_cuts(problem: Problem, most_arcs: int) -> list[Problem]:
     return [cut(memory) for memory in range(problem.memory, max(problem.memory, deepest) + 1)]
 
 
+def can_be_cut(problem: Problem) -> bool:
+    """Whether every policy that obeys the rules still does so once the patience has been cut."""
+    sold = [rule for rule in problem.rules if isinstance(rule, Rule) and rule.needs_sales]
+    if any(_most_per_unit(problem, rule) is None for rule in sold):
+        return False
+    if not has_functions(problem):
+        return True
+    from milp_pricing.methods.fixed_calendar import FixedCalendar
+
+    return all(FixedCalendar(problem, size).sees_only_prices for size in problem.sizes)
+
+
 def _run_cut(search: Search, run: Run, truncated: Problem) -> None:
     tail = tail_value(search.problem, truncated)
-    if has_functions(truncated):
-        from milp_pricing.methods.milp.master_problem import outline_without_graph
-
-        functions = [rule for rule in truncated.rules if not isinstance(rule, Rule)]
-        only_functions = dataclasses.replace(truncated, rules=functions)
-        outline_without_graph(search, only_functions, truncated.sizes[-1])
     truncated = _with_room_for_the_tail(search.problem, truncated)
 
     def report(inner: Search) -> None:
@@ -71,22 +84,35 @@ def _run_cut(search: Search, run: Run, truncated: Problem) -> None:
         search.tighten(float(inner.bound) + tail)
 
     options = dataclasses.replace(search.options, gap=search.options.gap / 2)
-    run(Search(truncated, options, on_change=report, log=search.log, findings=search.findings))
+    inner = Search(truncated, options, on_change=report, log=search.log, findings=search.findings)
+    if search.findings.start and search.policy:
+        inner.offer(search.policy, vouched=True, variables=search.variables)
+    run(inner)
 
 
 def _with_room_for_the_tail(problem: Problem, truncated: Problem) -> Problem:
-    """Lower each floor on sales by what the cut may leave out, so that no true policy is lost."""
-    missing = tail_units(problem, truncated) * float(max(problem.season or [1])) * (1 + 1e-9)
+    """Widen the limits on sales by what the cut may leave out, so that no true policy is lost."""
+    if not needs_sales(problem):
+        return truncated
+    missing = tail_sales(problem, truncated) * (1 + 1e-9)
 
     def eased(rule: AnyRule) -> AnyRule:
-        if not isinstance(rule, AverageSales | PhaseSales) or not rule.min:
+        if not (isinstance(rule, RangeRule) and (rate := _most_per_unit(problem, rule))):
             return rule
-        # All the late buyers of a lap may pick the same phase.
-        periods = problem.sizes[-1] * problem.pace if isinstance(rule, PhaseSales) else 1
-        floor = float(rule.min) * (1 - 1e-12) - periods * missing
-        return dataclasses.replace(rule, min=floor if floor > 1e-100 else None)
+        floor, cap = float(rule.min or 0) * (1 - 1e-12) - rate * missing, rule.max
+        if cap is not None and problem.stock is not None:  # others buy what late buyers would have
+            cap = float(cap) * (1 + 1e-12) + rate * missing + 1e-100
+        return dataclasses.replace(rule, min=floor if floor > 1e-100 else None, max=cap)
 
     return dataclasses.replace(truncated, rules=list(map(eased, truncated.rules)))
+
+
+def _most_per_unit(problem: Problem, rule: Rule) -> float | None:
+    """The most that a unit sold adds to what a rule limits. None for a rule of any other kind."""
+    if type(rule) is DiscountSpend:
+        return float(rule.regular)
+    rates = {AverageSales: 1 / (problem.sizes[-1] * problem.pace), PhaseSales: 1.0}
+    return rates.get(type(rule))
 
 
 def run_on_blocks(search: Search, run: Run) -> None:

@@ -21,10 +21,22 @@ UNPROVED = 1e300  # a bound that proves nothing, but from which an infinite loss
 _SOLVER_NOISE = 1e-8  # in a user's objective, which is computed from a solver's variables
 
 
+@dataclasses.dataclass(frozen=True)
+class Start:
+    """The user's own calendar, what it breaks, and its score if there is an objective of theirs."""
+
+    policy: Policy
+    violations: tuple[str, ...]
+    score: float | None = None
+
+
 @dataclasses.dataclass
 class Findings:
     """What a method learns besides a policy and a bound. `Result` describes the fields."""
 
+    fixed: tuple[Number, float] | None = None  # the best fixed price, and its value
+    start: Start | None = None
+    edited: bool = False
     solver: str | None = None
     versions: dict[str, str] = dataclasses.field(default_factory=dict)
     notes: list[str] = dataclasses.field(default_factory=list)
@@ -135,7 +147,7 @@ class Search:
             return False
         policy = self._in_standard_form(policy)
         if policy == self.policy and score is None:
-            self.variables = self.variables or dict(variables or {})
+            self.variables = dict(variables or self.variables)
             return True
         if self.evaluator.violations(policy):
             return False

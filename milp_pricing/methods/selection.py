@@ -14,11 +14,12 @@ from typing import Protocol
 
 from milp_pricing.core.budget import memory_limit
 from milp_pricing.core.errors import TooLargeError, UnsupportedError
+from milp_pricing.customers import waiting
 from milp_pricing.graph.de_bruijn.full import arc_count
-from milp_pricing.methods.milp import takes_bounding_graph
+from milp_pricing.methods.reductions import can_be_cut
 from milp_pricing.methods.search import Search
 from milp_pricing.problem.options import Options
-from milp_pricing.problem.policy import needs_sales
+from milp_pricing.problem.policy import needs_sales, timing_matters
 from milp_pricing.problem.problem import Problem
 from milp_pricing.witnesses.reference.workload import require_reach
 
@@ -44,7 +45,7 @@ def choose(problem: Problem, options: Options) -> str:
     """The method to run. One that was asked for, and cannot take the problem, is refused."""
     best = _quickest(problem, options)
     name = best if options.method == "auto" else options.method
-    if reason := method_named(name).obstacle(problem, options):
+    if reason := _obstacle(name, problem, options):
         if name != best and _takes(best, problem, options):
             reason += f'; method="{best}" can take this problem'
         raise UnsupportedError(f'method "{name}" {reason}')
@@ -53,13 +54,21 @@ def choose(problem: Problem, options: Options) -> str:
 
 def needs_truncation(problem: Problem, options: Options, name: str) -> bool:
     """Whether the method sees unbounded patience only once it has been cut short."""
-    if name == "milp":
-        return problem.unbounded and not takes_bounding_graph(problem, options)
-    return problem.unbounded and name != "refine" and not (name == "reference" and problem.sizes)
+    if not problem.unbounded or name == "refine":
+        return False
+    if not problem.sizes:
+        return True
+    return name == "milp" and options.epsilon is not None and can_be_cut(problem)
+
+
+def _obstacle(name: str, problem: Problem, options: Options) -> str | None:
+    if problem.horizon and name not in ("milp", "reference"):
+        return "finds cycles that repeat for ever, and a horizon asks for a plan"
+    return method_named(name).obstacle(problem, options)
 
 
 def _takes(name: str, problem: Problem, options: Options) -> bool:
-    return method_named(name).obstacle(problem, options) is None
+    return _obstacle(name, problem, options) is None
 
 
 def _quickest(problem: Problem, options: Options) -> str:
@@ -92,5 +101,6 @@ def _best_enumerated(problem: Problem, options: Options) -> bool:
     few = calendars <= _FEW_CALENDARS
     if not (problem.unbounded or arc_count(problem) > _HOWARD_ARCS):
         return few and calendars * _FLOWS_PER_CALENDAR < arc_count(problem) * problem.sizes[-1]
-    bounded_well = takes_bounding_graph(problem, options) and not needs_sales(problem)
+    bounded_well = waiting.obstacle(problem) is None and not needs_sales(problem)
+    bounded_well &= not timing_matters(problem) and options.epsilon is None
     return options.exact or (few and not bounded_well)

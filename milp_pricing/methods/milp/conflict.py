@@ -4,29 +4,50 @@ import dataclasses
 from collections.abc import Callable, Sequence
 
 from milp_pricing.core.errors import UnsupportedError
-from milp_pricing.methods import milp
 from milp_pricing.methods.reductions import run_truncated
 from milp_pricing.methods.search import Search
-from milp_pricing.methods.selection import needs_truncation
-from milp_pricing.problem.policy import has_functions
+from milp_pricing.methods.selection import choose, method_named, needs_truncation
+from milp_pricing.problem.market import Market, Segment
+from milp_pricing.problem.policy import has_functions, needs_sales
 from milp_pricing.problem.problem import Problem
 from milp_pricing.problem.rules import Exclude, describe
 
-_UNFINISHED = "The search for a minimal conflict was cut short, so this one may have spare rules."
+# Whether the constraints with these numbers cannot all hold. None if that could not be settled.
+Infeasible = Callable[[list[int]], bool | None]
+
+_NOT_MINIMAL = "The search for a minimal conflict was cut short, so this one may have spare rules."
 
 
-def narrow_down(
-    search: Search, names: Sequence[str], infeasible: Callable[[list[int]], bool]
-) -> None:
-    """Drop each constraint in turn, and leave it out if the rest are still infeasible."""
-    findings, needed = search.findings, list(range(len(names)))
-    findings.conflict = tuple(names)
-    findings.notes.append(_UNFINISHED)
-    for index in reversed(range(len(names))):
-        if infeasible(rest := [other for other in needed if other != index]):
-            needed = rest
-            findings.conflict = tuple(names[other] for other in needed)
-    findings.notes.remove(_UNFINISHED)
+def narrow_down(search: Search, names: Sequence[str], infeasible: Infeasible) -> None:
+    """Record a conflict, and shrink it for as long as the search may run."""
+    findings = search.findings
+
+    def record(kept: list[int]) -> None:
+        findings.conflict = tuple(names[index] for index in kept)
+
+    findings.notes.append(_NOT_MINIMAL)
+    if shrink(len(names), infeasible, record):
+        findings.notes.remove(_NOT_MINIMAL)
+
+
+def shrink(count: int, infeasible: Infeasible, record: Callable[[list[int]], None]) -> bool:
+    """Drop constraints while the rest stay infeasible. Says whether the last set is minimal.
+
+    Many are dropped at a time where possible, since a model may have thousands of fixed variables.
+    """
+    needed, minimal = list(range(count)), True
+    record(needed)
+    groups = [needed] if count > 8 else [[index] for index in needed]
+    while groups:
+        group = groups.pop()
+        verdict = infeasible(rest := sorted(set(needed).difference(group)))
+        if verdict:
+            record(needed := rest)
+        elif len(group) > 1:
+            groups += [group[: len(group) // 2], group[len(group) // 2 :]]
+        elif verdict is None:
+            minimal = False
+    return minimal
 
 
 def explain(search: Search) -> None:
@@ -37,7 +58,7 @@ def explain(search: Search) -> None:
     names = [describe(rule) for rule in problem.rules]
     names += [f"simple, with size = {problem.size}"] * problem.simple
 
-    def infeasible(kept: list[int]) -> bool:
+    def infeasible(kept: list[int]) -> bool | None:
         rules = [problem.rules[index] for index in kept if index < len(problem.rules)]
         simple = len(problem.rules) in kept
         return _has_no_policy(search, dataclasses.replace(problem, rules=rules, simple=simple))
@@ -53,23 +74,35 @@ class _Found(Exception):
     pass
 
 
-def _has_no_policy(outer: Search, problem: Problem) -> bool:
+def _has_no_policy(outer: Search, problem: Problem) -> bool | None:
     def stop_at_first(search: Search) -> None:
         if search.policy is not None:
             raise _Found
 
-    options = dataclasses.replace(outer.options, exact=False, prune=True)
+    problem = _without_needless_customers(problem)
+    options = dataclasses.replace(outer.options, method="auto", exact=False, prune=True)
     search = Search(problem, options, on_change=stop_at_first)
     try:
-        if needs_truncation(problem, options, "milp"):
-            run_truncated(search, milp.run, milp.EASY_ARCS)
+        method = method_named(name := choose(problem, options))
+        if needs_truncation(problem, options, name):
+            run_truncated(search, method.run, method.EASY_ARCS)
         else:
-            milp.run(search)
-    except (_Found, UnsupportedError):
+            method.run(search)
+    except _Found:
         return False
+    except UnsupportedError:
+        return None
     except AttributeError:
         # One function may use a variable that another, now dropped, had added.
         if has_functions(problem):
             return False
         raise
-    return search.closed
+    return search.closed or None
+
+
+def _without_needless_customers(problem: Problem) -> Problem:
+    """Rules on prices alone hold or fail whoever buys, so the smallest market will do."""
+    if needs_sales(problem) or has_functions(problem) or problem.simple or not problem.segments:
+        return problem
+    one = Segment(arrivals=[1], valuations=problem.prices[-1:], transitions=[[0]], patience=0)
+    return dataclasses.replace(problem, market=Market(problem.prices, [one]), stock=None, salvage=0)

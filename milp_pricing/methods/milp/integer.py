@@ -32,6 +32,7 @@ def solve_integer_model(
     loads: bool = False,
     gap: float | None = None,
     most_cuts: int = _MOST_CUTS,
+    on_answer: Callable[[Answer], None] | None = None,
 ) -> bool:
     """Offer the model's best policy and report its bound.
 
@@ -44,6 +45,7 @@ def solve_integer_model(
         loads: Put the best solution into the model's variables.
         gap: The relative gap of each solve, if not that of the search.
         most_cuts: How many calendars may be cut off.
+        on_answer: Also gets each of the solver's answers.
 
     Returns:
         Whether the model is done with: the solver finished, and no cut was left to make.
@@ -57,6 +59,8 @@ def solve_integer_model(
                 _offer_if_whole(search, model, uncut, x)
             if x is not None and (relaxed or offer_tour(x)) and loads:
                 uncut.load(x)
+            if on_answer:
+                on_answer(answer)
             report(max(answer.bound, float(search.score)))
 
     def offer_tour(x: Array) -> bool:
