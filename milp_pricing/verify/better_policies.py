@@ -3,9 +3,10 @@
 import itertools
 import math
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from fractions import Fraction
 
 from milp_pricing.core.budget import (
     Budget,
@@ -23,6 +24,10 @@ from milp_pricing.witnesses.reference.valuation import Valuer
 from milp_pricing.witnesses.reference.workload import search_seconds, value_seconds
 
 _CYCLES_PER_SECOND = 1e6  # more than the reference ever manages
+_SCORED_PER_SECOND = 2e4  # the same, one calendar at a time under the user's functions
+
+# From a policy and its value to its score under the user's functions. None if it breaks them.
+Score = Callable[[Policy, Fraction], Fraction | None]
 
 
 @contextmanager
@@ -71,6 +76,43 @@ def find_rivals(valuer: Valuer, policy: Policy | None) -> Rivals:
     return rivals
 
 
+def find_rivals_under_functions(
+    valuer: Valuer, policy: Policy | None, score: Score, own_objective: bool
+) -> Rivals:
+    """Try the policy and its neighbours, and then every calendar if time allows.
+
+    The `value` of what is found is its score. A function may tell any two rotations apart.
+    """
+    problem, rivals = valuer.problem, Rivals()
+    levels = range(len(problem.prices))
+
+    def scored(rival: Policy, value: Fraction) -> Fraction | None:
+        hopeless = not own_objective and rivals.best is not None and value <= rivals.best.value
+        return None if hopeless else score(rival, value)
+
+    with within(seconds_left()):
+        if policy and value_seconds(problem, len(policy.cycle)) <= seconds_left():
+            _try(valuer, policy, rivals, scored)
+            _try_neighbours(valuer, policy, rivals, scored)
+        for size in problem.sizes:
+            if size * math.log(len(levels)) > math.log1p(seconds_left() * _SCORED_PER_SECOND):
+                return rivals
+            for calendar in itertools.product(levels, repeat=size):
+                _try(valuer, Policy(calendar), rivals, scored)
+            rivals.largest_size = size
+        rivals.complete = True
+    return rivals
+
+
+def _try(valuer: Valuer, rival: Policy, rivals: Rivals, score: Score | None) -> None:
+    checkpoint()
+    value = None if valuer.violations(rival) else valuer.value(rival)
+    if value is not None and score:
+        value = score(rival, value)
+    if value is not None:
+        rivals.meet([Found(rival, value)])
+
+
 def _by_rising_size(valuer: Valuer, rivals: Rivals) -> None:
     problem, forecast = valuer.problem, 0.0
     for size in _sizes(problem):
@@ -99,16 +141,15 @@ def _sizes(problem: Problem) -> Iterable[int]:
     return range(block, block * strings + 1, block)
 
 
-def _try_neighbours(valuer: Valuer, policy: Policy, rivals: Rivals) -> None:
+def _try_neighbours(
+    valuer: Valuer, policy: Policy, rivals: Rivals, score: Score | None = None
+) -> None:
     phases, opening = policy.prefix + policy.cycle, len(policy.prefix)
     if value_seconds(valuer.problem, len(phases)) > seconds_left():
         return
     for phase, level in itertools.product(range(len(phases)), range(len(valuer.problem.prices))):
-        checkpoint()
         if level == phases[phase]:
             continue
         changed = (*phases[:phase], level, *phases[phase + 1 :])
-        rival = Policy(changed[opening:], changed[:opening])
-        if not valuer.violations(rival) and (value := valuer.value(rival)) is not None:
-            rivals.meet([Found(rival, value)])
+        _try(valuer, Policy(changed[opening:], changed[:opening]), rivals, score)
         rivals.neighbours += 1

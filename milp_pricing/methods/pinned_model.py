@@ -1,0 +1,166 @@
+"""A compiled calendar model in which the package's variables are given, and the user's are not."""
+
+import dataclasses
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import chain
+from typing import Any
+
+import numpy as np
+from pyomo.repn import generate_standard_repn
+
+from milp_pricing.backends.program import FIXING_NOISE, Program
+from milp_pricing.core.budget import Stopped
+from milp_pricing.core.errors import SolverError
+from milp_pricing.core.numbers import Array
+from milp_pricing.formulations.choices import markets
+from milp_pricing.formulations.common import Model
+from milp_pricing.formulations.provenance import has_own_objective
+from milp_pricing.methods.programs import compile_model, solve_scaled
+from milp_pricing.methods.search import Search
+from milp_pricing.problem.options import Options
+
+_TOLERANCE = 1e-9  # of a row, relative to the sizes of its terms: that of the solvers
+
+
+@dataclass(frozen=True)
+class Completion:
+    """The best that the user's own variables can do with one calendar.
+
+    Attributes:
+        score: `sense` times the user's own objective. None if the objective is the value.
+        variables: The values of those variables, by name.
+        terms: The total size of the objective's terms, which sets the noise in the score.
+    """
+
+    score: float | None
+    variables: dict[str, float]
+    terms: float = 0.0
+
+
+class PinnedModel:
+    """A compiled model, split into the variables that a calendar settles and the `free` ones.
+
+    Attributes:
+        columns: Those of each kind of variable that a calendar settles.
+        sees_market: Whether the user's rows or objective involve sales or the value.
+    """
+
+    def __init__(self, model: Model) -> None:
+        self.model, self.program = model, compile_model(model)
+        program = self.program
+        self.sense = program.sense if has_own_objective(model) else None
+        self.columns = {"choose": program.columns(model.choose.values())}
+        if "flow" in model.origin.components:
+            # The package's own rows work out the rest from `choose`.
+            rules = program.rows_of(["simple", *chain.from_iterable(model.origin.rules)])
+            self._rows, self.sees_market = program.own_rows | ~rules, True
+            self.free = ~np.isin(np.arange(len(program.cost)), self.columns["choose"])
+        else:
+            self._rows, self.free = program.own_rows, program.own
+            self.columns["move"] = program.columns(model.move.values())
+            self.sees_market = self._find_market_columns()
+        self._open = self._sizes @ self.free > 0
+        self._last: tuple[bytes, Array | None] | None = None
+
+    @cached_property
+    def tail_unit(self) -> float:
+        """The value that a `threshold` of 1 stands for."""
+        form = generate_standard_repn(self.model.value)
+        terms = zip(form.linear_vars, form.linear_coefs, strict=True)
+        return next(float(factor) for x, factor in terms if x is self.model.tail.threshold)
+
+    def _find_market_columns(self) -> bool:
+        """Note the columns that stand in for the customers, and say whether any is in use."""
+        model, program, blocks = self.model, self.program, markets(self.model)
+        tail = model.tail if "tail" in model.origin.components else None
+        kinds = {
+            "free_value": [block.free_value for block in blocks],
+            "free_units": [
+                x for block in blocks for x in getattr(block, "free_units", {}).values()
+            ],
+            "tail": [] if tail is None else [tail.threshold, *tail.shortfall.values()],
+        }
+        self.columns |= {kind: program.columns(variables) for kind, variables in kinds.items()}
+        used = self._sizes[program.own_rows].sum(axis=0) > 0
+        used |= (program.cost != 0) & (self.sense is not None)
+        return any(used[self.columns[kind]].any() for kind in kinds)
+
+    def allows(self, x: Array, rows: Array | None = None) -> bool:
+        """Whether the user's rows can be met, or only these of them."""
+        kept = self._rows if rows is None else self._rows & (rows | ~self.program.own_rows)
+        rest = self._rest(x, kept)
+        return rest is not None and self._solve(rest.without_objective()) is not None
+
+    def complete(self, x: Array, given: Mapping[str, float]) -> Completion | None:
+        if (rest := self._rest(x, self._rows)) is None:
+            return None
+        if given:
+            at = np.full(len(rest.cost), np.nan)
+            at[rest.own] = [given.get(name, np.nan) for name in self._own_names]
+            at /= rest.column_scale
+            reach = np.where(rest.integer, 0, FIXING_NOISE * np.maximum(1, np.abs(at)))
+            lower, upper = np.fmax(rest.lower, at - reach), np.fmin(rest.upper, at + reach)
+            rest = dataclasses.replace(rest, lower=lower, upper=upper)
+        solution = self._solve(rest if self.sense else rest.without_objective())
+        if solution is None:
+            return None
+        x = x.copy()
+        x[self.free] = solution
+        values = (x * self.program.column_scale + 0.0)[self.program.own].tolist()
+        score = self.program.score(x) if self.sense else None
+        terms = float(np.abs(self.program.cost) @ np.abs(x))
+        return Completion(score, dict(zip(self._own_names, values, strict=True)), terms)
+
+    @cached_property
+    def _own_names(self) -> list[str]:
+        program = self.program
+        return [program.name(program.variables[i]) for i in np.flatnonzero(program.own)]
+
+    @cached_property
+    def _sizes(self) -> Any:
+        return abs(self.program.matrix)
+
+    @cached_property
+    def _free_part(self) -> Program:
+        return self.program.restricted(np.flatnonzero(self._open), np.flatnonzero(self.free))
+
+    def _rest(self, x: Array, rows: Array) -> Program | None:
+        """The program that is left for the free variables. None if a row without any is broken."""
+        program = self.program
+        if not np.isfinite(x).all():  # the calendar uses a forbidden window
+            return None
+        margin = _TOLERANCE * (1 + np.abs(x))
+        if (((x < program.lower - margin) | (x > program.upper + margin)) & ~self.free).any():
+            return None
+        taken, slack = program.matrix @ x, _TOLERANCE * (1 + self._sizes @ np.abs(x))
+        least = np.where(rows, program.row_lower - taken, -math.inf)
+        most = np.where(rows, program.row_upper - taken, math.inf)
+        if (((least > slack) | (most < -slack)) & ~self._open).any():
+            return None
+        return dataclasses.replace(
+            self._free_part,
+            row_lower=least[self._open],
+            row_upper=most[self._open],
+            offset=program.score(x),
+        )
+
+    def _solve(self, rest: Program) -> Array | None:
+        if not len(rest.cost):
+            return rest.cost
+        # Variables that have nothing to do with the prices are solved for only once.
+        key = np.concatenate(
+            [rest.row_lower, rest.row_upper, rest.lower, rest.upper, rest.cost]
+        ).tobytes()
+        if self._last is None or self._last[0] != key:
+            search = Search(self.model.problem, Options(gap=0))
+            search.sense = rest.sense
+            answer = solve_scaled(search, rest)
+            if answer.stopped:
+                raise Stopped(answer.stopped)
+            if not answer.finished:
+                raise SolverError("HiGHS could not solve for the variables that the rules add")
+            self._last = key, answer.x
+        return self._last[1]
