@@ -2,7 +2,8 @@
 
 import dataclasses
 import math
-from functools import cache
+from contextlib import suppress
+from functools import cache, partial
 
 import numpy as np
 
@@ -38,20 +39,17 @@ def solve(name: str, program: Program, request: Request, magnitude: float) -> An
     A solution that comes back has whole integers and meets every row, and a bound has room for
     the solver's tolerances. The caller records both, and then honours `stopped`.
     """
+    attempt = partial(_solve_checked, family(name), request=request, magnitude=magnitude)
+    eased = _with_fixings_eased(program)
     try:
-        answer = _solve_checked(family(name), program, request, magnitude)
-        if answer.bound == -math.inf and (eased := _with_fixings_eased(program)):
-            return _solve_checked(family(name), eased, request, magnitude)
+        if eased is None:
+            return attempt(program)
+        with suppress(SolverError):  # a solver may accept fixings that just miss a row
+            if (answer := attempt(program)).bound > -math.inf:
+                return answer
+        return attempt(eased)
     except Stopped as stop:
         return Answer(stopped=str(stop))
-    return answer
-
-
-def solve_program(*arguments, **keywords):  # until sized_calendar has moved
-    import importlib
-
-    programs = importlib.import_module("milp_pricing.methods.programs")
-    return programs.solve_program(*arguments, **keywords)
 
 
 def _solve_checked(name: str, program: Program, request: Request, magnitude: float) -> Answer:

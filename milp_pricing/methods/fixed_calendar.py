@@ -13,7 +13,7 @@ import numpy as np
 from milp_pricing.core.errors import UnsupportedError
 from milp_pricing.core.numbers import Array
 from milp_pricing.customers.evaluate import Evaluator
-from milp_pricing.formulations.calendar import calendar_on
+from milp_pricing.formulations.build import calendar_on
 from milp_pricing.formulations.common import NeedsFlows
 from milp_pricing.formulations.master import master_model
 from milp_pricing.methods.pinned_model import Completion, PinnedModel

@@ -10,9 +10,10 @@ from typing import Any
 from milp_pricing.core.errors import SolverError
 from milp_pricing.core.numbers import Number, Vector
 from milp_pricing.customers.evaluate import Evaluator
-from milp_pricing.methods.search import Search
+from milp_pricing.methods.search import NOT_MINIMAL, Search
 from milp_pricing.problem.policy import Policy
 from milp_pricing.problem.problem import Problem
+from milp_pricing.problem.rules import describe
 from milp_pricing.results.result import Progress, Result, Status
 
 
@@ -58,7 +59,7 @@ def result_of(
         stopped=stopped,
         fixed_price=fixed[0] if fixed else None,
         fixed_value=fixed[1] if fixed else None,
-        conflict=_conflict(search) if status == Status.INFEASIBLE else (),
+        conflict=_conflict(search, stopped) if status == Status.INFEASIBLE else (),
         mixture=findings.mixture,
         shadow_prices=findings.shadow_prices,
         notes=tuple(dict.fromkeys(findings.notes)),
@@ -78,13 +79,20 @@ def _prices(problem: Problem, levels: tuple[int, ...]) -> Vector:
     return tuple(ladder[level] for level in levels)
 
 
-def _conflict(search: Search) -> tuple[str, ...]:
-    """With no rule to blame, it is the windows or the model itself that allow no policy."""
-    problem = search.problem
-    if search.findings.conflict or problem.segments:
-        return search.findings.conflict or ("the model's own rows and the bounds of its variables",)
-    sized = f", with size = {problem.size}" if problem.size else ""
-    return (f"the windows that the table forbids{sized}",)
+def _conflict(search: Search, stopped: str | None) -> tuple[str, ...]:
+    """The conflict that was found, or else all that could be to blame."""
+    problem, findings = search.problem, search.findings
+    if findings.conflict:
+        return findings.conflict
+    suspects = [*map(describe, problem.rules), *["simple"] * problem.simple] if stopped else []
+    if stopped:
+        findings.notes.append(NOT_MINIMAL)
+    if findings.edited:
+        suspects.append("the model's rows and the bounds of its variables")
+    if not problem.segments:
+        sized = f", with size = {problem.size}" if problem.size else ""
+        suspects.append(f"the windows that the table forbids{sized}")
+    return tuple(suspects or map(describe, problem.rules))
 
 
 def _about_the_start(search: Search, evaluator: Evaluator) -> dict[str, Any]:

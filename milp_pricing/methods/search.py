@@ -18,6 +18,7 @@ from milp_pricing.problem.problem import Problem
 from milp_pricing.results.result import Certificate, Effort, WeightedCycle
 
 UNPROVED = 1e300  # a bound that proves nothing, but from which an infinite loss can be taken
+NOT_MINIMAL = "The search for a minimal conflict was cut short, so this one may have spare rules."
 _SOLVER_NOISE = 1e-8  # in a user's objective, which is computed from a solver's variables
 
 

@@ -7,14 +7,15 @@ from fractions import Fraction
 from functools import cache
 
 import numpy as np
+import pyomo.environ as pyo
 import pytest
 from hypothesis import given, settings
 
 import milp_pricing as mp
-from milp_pricing.results.result import EDITED_NOTE, RANKED_NOTE
+from milp_pricing.results.document import UnsavedRule
+from milp_pricing.verify import audit as checking
 from milp_pricing.verify import better_policies as rivals
 from milp_pricing.verify import certificates
-from milp_pricing.verify import check as checking
 from milp_pricing.verify.check import check
 from tests.policies import RATES, tables
 from tests.support import ROOT, case, problems
@@ -86,7 +87,7 @@ def test_a_partial_enumeration_is_not_a_proof():
     "name", ["finding-6-size-8-simple", "season", "shop-too-long-to-be-simple"]
 )
 def test_a_complete_enumeration_is_a_proof(name):
-    verdict, step = steps(solved(name, "reference"))
+    verdict, step = steps(solved(name, "milp"))
     assert verdict.proved
     assert step["enumeration"].detail.startswith("complete")
     assert verdict.largest_size == case(name).size
@@ -195,7 +196,7 @@ def test_a_better_policy_fails_an_optimal_result_or_a_bound():
 
 
 def test_a_policy_fails_an_infeasible_result():
-    result = replace(solved("shop-too-long-to-be-simple", "reference"), problem=case("rule-hold"))
+    result = replace(solved("shop-too-long-to-be-simple", "milp"), problem=case("rule-hold"))
     assert "no policy meets" in failure(result, "enumeration")
 
 
@@ -210,9 +211,9 @@ def test_a_long_calendar_is_tried_against_its_neighbours():
 @pytest.mark.parametrize(
     ("changes", "fields", "unseen"),
     [
-        ({"rules": [print]}, {}, "functions"),
-        ({}, {"notes": (EDITED_NOTE,)}, "edits"),
-        ({}, {"notes": (RANKED_NOTE,)}, "ranked above"),
+        ({"rules": [UnsavedRule("mine")]}, {}, "functions"),
+        ({}, {"edited": True}, "edits"),
+        ({}, {"rank": 2}, "ranked above"),
         ({}, {"bound_for": "objective", "objective": 7.0, "bound": 7.0}, "own objective"),
     ],
 )
@@ -226,8 +227,6 @@ def test_what_the_reference_cannot_see_is_named_and_raises_no_alarm(changes, fie
 
 
 def test_an_edited_model_with_its_own_objective_passes():
-    import pyomo.environ as pyo
-
     model = mp.build(case("shop", size=3), "calendar")
     model.dear = pyo.Constraint(expr=model.price[1] + model.price[2] >= 100)
     assert steps(mp.solve(model))[0].passed
@@ -256,3 +255,77 @@ def test_bad_arguments_are_named():
         check(case("shop"))
     with pytest.raises(mp.InputError, match="seconds"):
         check(solved("shop"), seconds=0)
+
+
+def test_the_reference_is_not_its_own_witness():
+    result = solved("shop-pace-2", "reference", size=3)
+    verdict, step = steps(result)
+    assert verdict.passed and not verdict.proved
+    assert 'method "milp" agrees' in step["enumeration"].detail
+    worse = claiming(result.problem, [50, 50, 50], method="reference")
+    assert "above the bound" in failure(worse, "enumeration")
+
+
+def test_words_in_the_notes_excuse_nothing():
+    notes = mp.solve(mp.build(case("shop-pace-2", size=3))).notes
+    assert "above the bound" in failure(claiming(case("shop"), [30], notes=notes), "enumeration")
+
+
+@pytest.mark.parametrize(
+    ("alter", "message"),
+    [
+        (lambda r: {"evaluation": mp.evaluate(r.problem, [50])}, "other prices"),
+        (lambda r: {"evaluation": replace(r.evaluation, value=1.0)}, "evaluation has the value"),
+        (lambda r: {"evaluation": replace(r.evaluation, sales=r.evaluation.profit)}, "wrong sales"),
+        (lambda r: {"fixed_value": r.fixed_value - 1}, "fixed_value"),
+        (lambda r: {"fixed_price": 50}, "fixed_price"),
+        (lambda r: {"start_value": r.start_value - 1}, "start_value"),
+        (lambda r: {"scenario_values": r.scenario_values[::-1]}, "scenario_values"),
+    ],
+)
+def test_an_altered_figure_fails(alter, message):
+    shop = case("shop-pace-2")
+    markets = mp.Scenarios([shop.market, mp.Market(shop.prices, shop.segments * 2)], tail=0.75)
+    result = mp.solve(replace(shop, market=markets, horizon=3, history=[50]), start=[40])
+    assert steps(result)[0].passed
+    assert message in failure(replace(result, **alter(result)), "value")
+
+
+def opens_high(m):
+    m.opens_high = pyo.Constraint(expr=m.price[1] + m.price[2] >= 100)
+
+
+def pays_for_the_peak(m):
+    m.peak = pyo.Var()
+    m.is_peak = pyo.Constraint(m.phases, rule=lambda m, t: m.sales[t] <= m.peak)
+    m.objective.deactivate()
+    m.loss = pyo.Objective(expr=9 * m.peak - m.value)
+
+
+@pytest.mark.parametrize("keys", [{"size": 3}, {"size": (2, 3)}, {"horizon": 3, "stock": 300}])
+def test_a_result_is_checked_under_its_functions(keys):
+    problem = case("shop-pace-2", rules=[opens_high], **keys)
+    result = mp.solve(problem)
+    assert steps(result)[0].proved
+    free = mp.solve(replace(problem, rules=[]), method="milp")
+    assert "breaks opens_high" in failure(replace(free, problem=problem), "constraints")
+    poor = mp.solve(replace(problem, rules=[mp.Count(prices=[50], min=3)]), method="milp")
+    assert "above the bound" in failure(replace(poor, problem=problem), "enumeration")
+
+
+def test_a_result_is_checked_under_its_own_objective():
+    problem = case("shop-pace-2", size=3, rules=[pays_for_the_peak])
+    result = mp.solve(problem)
+    assert steps(result)[0].proved
+    lower = replace(result, objective=result.objective - 1, bound=result.bound - 1)
+    assert "at best" in failure(lower, "constraints")
+    for change, message in [(-1, "do not meet"), (1, "give an objective")]:
+        variables = {"peak": result.variables["peak"] + change}
+        assert message in failure(replace(result, variables=variables), "constraints")
+    poor = mp.solve(replace(problem, rules=[pays_for_the_peak, opens_high]))
+    assert "below the bound" in failure(replace(poor, problem=problem), "enumeration")
+
+
+def test_the_neighbours_of_a_long_calendar_are_tried_under_its_functions():
+    problem = case("shop-pace-2", size=20, rules=[opens_high])
+    assert "above the bound" in failure(claiming(problem, [50] * 20), "enumeration")

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
+from milp_pricing.backends.answer import overtime
 from milp_pricing.backends.compiling import bounds_of
 from milp_pricing.backends.program import Program
 from milp_pricing.core.budget import Stopped
@@ -34,7 +35,8 @@ class Suspect:
 
 def explain(search: Search, model: Model, program: Program, hidden_size: bool) -> None:
     """Record a minimal conflict of an infeasible model."""
-    suspects = _row_groups(model, program) + narrowed(model)
+    with overtime():
+        suspects = _row_groups(model, program) + narrowed(model)
     try:
         narrow_down(
             search,

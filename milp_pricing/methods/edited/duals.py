@@ -81,5 +81,5 @@ def _text(expression: Any) -> str:
             names[id(node)].construct()
         elif getattr(node, "is_expression_type", bool)():
             nodes += node.args
-    text = str(replace_expressions(expression, names))
+    text = str(replace_expressions(expression, names)).replace("'", "")
     return text if len(text) <= _LONGEST_SIDE else text[: _LONGEST_SIDE - 1] + "…"

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 
 from milp_pricing.core.errors import UnsupportedError
 from milp_pricing.methods.reductions import run_truncated
-from milp_pricing.methods.search import Search
+from milp_pricing.methods.search import NOT_MINIMAL, Search
 from milp_pricing.methods.selection import choose, method_named, needs_truncation
 from milp_pricing.problem.market import Market, Segment
 from milp_pricing.problem.policy import has_functions, needs_sales
@@ -15,8 +15,6 @@ from milp_pricing.problem.rules import Exclude, describe
 # Whether the constraints with these numbers cannot all hold. None if that could not be settled.
 Infeasible = Callable[[list[int]], bool | None]
 
-_NOT_MINIMAL = "The search for a minimal conflict was cut short, so this one may have spare rules."
-
 
 def narrow_down(search: Search, names: Sequence[str], infeasible: Infeasible) -> None:
     """Record a conflict, and shrink it for as long as the search may run."""
@@ -25,9 +23,9 @@ def narrow_down(search: Search, names: Sequence[str], infeasible: Infeasible) ->
     def record(kept: list[int]) -> None:
         findings.conflict = tuple(names[index] for index in kept)
 
-    findings.notes.append(_NOT_MINIMAL)
+    findings.notes.append(NOT_MINIMAL)
     if shrink(len(names), infeasible, record):
-        findings.notes.remove(_NOT_MINIMAL)
+        findings.notes.remove(NOT_MINIMAL)
 
 
 def shrink(count: int, infeasible: Infeasible, record: Callable[[list[int]], None]) -> bool:
