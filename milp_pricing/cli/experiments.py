@@ -42,7 +42,7 @@ def compare(
     prune: Annotated[bool, Option(help="Let milp drop arcs that no optimum uses.")] = True,
     csv: Annotated[Path | None, Option(help="Write every column to this CSV file.")] = None,
 ) -> None:
-    """Run model files with several formulations, methods and solvers, and flag any disagreement."""
+    """Compare formulations, methods and solvers on model files. Flag any disagreement."""
     from milp_pricing.files import write_csv
     from milp_pricing.studies import comparison_text
 

@@ -63,7 +63,7 @@ def simulate(
     confidence: Annotated[float, typer.Option(help="The level of the interval.")] = 0.95,
     json: Json = False,
 ) -> None:
-    """Estimate a cycle's or a plan's value by following random customers."""
+    """Estimate a cycle's or a plan's value from random customers."""
     found = mp.simulate(
         mp.load(file),
         prices_in(cycle),
