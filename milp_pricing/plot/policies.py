@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 _SUFFIXES = (".png", ".svg", ".pdf", ".eps", ".jpg", ".jpeg", ".tif", ".tiff", ".webp")
 _MOST_BARS = 120  # more periods are drawn without gaps
 _LEAST_HISTORY = 4  # phases that are drawn, if there are so many
+_MOST_PAST_LABELS = 4
 _LOWER_BAND = 0.54  # of the height, for the sales and the stock
 _MOST_BANDS = 10  # of valuations
 
@@ -60,7 +61,9 @@ def calendar(result: Result | Evaluation, ax: "Axes | None" = None) -> "Axes":
     span = high - low or high / 2
     # The prices take the top of the axes and the bars the bottom, so that neither hides the other.
     ax.set_ylim(low - (1.7 if lap.sales else 0.15) * span, high + 0.15 * span)
-    scales.label_prices(ax, prices, low - 0.1 * span, high + 0.15 * span)
+    # Past prices can be any numbers, and many of them would crowd out the plan's own.
+    labelled = seen if len(np.setdiff1d(past, prices)) <= _MOST_PAST_LABELS else prices
+    scales.label_prices(ax, labelled, low - 0.1 * span, high + 0.15 * span)
     ax.set_ylabel("Price", y=0.78 if lap.sales else 0.5)
     ax.grid(axis="y", color="0.88", linewidth=0.6)
     ax.set_axisbelow(True)
