@@ -92,6 +92,12 @@ def expected_surplus(segment: Segment, prices: Vector) -> Decision:
     return decide
 
 
+def acts_patiently(segment: Segment) -> bool:
+    """Whether the customers buy as soon as they can afford to, as do strategists who never wait."""
+    strategic = segment.behaviour in (Behaviour.LOWEST_PRICE, Behaviour.EXPECTED_SURPLUS)
+    return segment.behaviour == Behaviour.PATIENT or (strategic and not segment.longest_wait)
+
+
 def _expected_best(seen: Array, reaches: Array, beliefs: Array, widths: Array) -> Array:
     """E[max(0, largest later surplus)] by customer, age and valuation, in time linear in τ.
 

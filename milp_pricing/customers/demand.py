@@ -9,7 +9,7 @@ import numpy as np
 from milp_pricing.core.budget import checkpoint, chunks
 from milp_pricing.core.numbers import Array, Vector, array, rational
 from milp_pricing.customers.behaviours import with_valuations
-from milp_pricing.customers.cohorts import CohortSales, cohort_sales
+from milp_pricing.customers.cohorts import cohort_sales
 from milp_pricing.customers.paths import path_table
 from milp_pricing.customers.unbounded import over_all_laps, run
 from milp_pricing.customers.waiting import opening_mass, queue_of
@@ -52,7 +52,11 @@ class Demand:
         self._memory = problem.memory
         recent = dict.fromkeys(problem.history[-self._memory :])
         self._past = {price: len(problem.prices) + i for i, price in enumerate(recent)}
-        self._cohorts = {i: self._cohort(s) for i, s in enumerate(segments) if not s.unbounded}
+        self._cohorts = {
+            index: cohort_sales(*self.as_shown(segment), problem.pace, exact)
+            for index, segment in enumerate(segments)
+            if not segment.unbounded
+        }
         self._endless = {
             index: queue_of(segment, problem.prices, 1, exact=exact)
             for index, segment in enumerate(segments)
@@ -108,15 +112,15 @@ class Demand:
         (plan,) = self.problem.timelines
         return {i: opening_mass(self.segments[i], plan, self.exact) for i in self._endless}
 
-    def _cohort(self, segment: Segment) -> CohortSales:
-        problem = self.problem
-        prices: Vector = problem.prices
-        if problem.horizon:
-            if segment.paths is None:
-                segment = with_valuations(segment, segment.valuations or prices)
-            valuations = segment.valuations or path_table(segment).valuations[-1:]
-            prices = (*prices, *self._past, 2 * rational(max(*prices, *valuations)))
-        return cohort_sales(segment, prices, problem.pace, self.exact)
+    def as_shown(self, segment: Segment) -> tuple[Segment, Vector]:
+        """The segment with its valuations spelt out, and the price at each level `as_seen`."""
+        prices = self.problem.prices
+        if not self.problem.horizon:
+            return segment, prices
+        if segment.paths is None:
+            segment = with_valuations(segment, segment.valuations or prices)
+        valuations = segment.valuations or path_table(segment).valuations[-1:]
+        return segment, (*prices, *self._past, 2 * rational(max(*prices, *valuations)))
 
 
 def _add_staggered(total: Array, bought: Array) -> None:

@@ -3,7 +3,6 @@
 import dataclasses
 import math
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
@@ -53,18 +52,17 @@ def with_patience(problem: Problem, patience: Callable[[Segment], int]) -> Probl
     """Replace each unbounded patience by `patience(segment)`."""
     if not problem.unbounded:
         return problem
+    return with_segments(
+        problem, lambda s: dataclasses.replace(s, patience=patience(s)) if s.unbounded else s
+    )
 
-    def cut(market: Any) -> Market:
-        segments = [
-            dataclasses.replace(s, patience=patience(s)) if s.unbounded else s
-            for s in market.segments
-        ]
-        return Market(market.prices, segments)
 
+def with_segments(problem: Problem, change: Callable[[Segment], Segment]) -> Problem:
+    """Replace each segment, in every scenario, by `change(segment)`."""
+    markets = [Market(problem.prices, list(map(change, s))) for s in segments_by_scenario(problem)]
     if isinstance(scenarios := problem.market, Scenarios):
-        markets = list(map(cut, scenarios.markets))
         return dataclasses.replace(problem, market=dataclasses.replace(scenarios, markets=markets))
-    return dataclasses.replace(problem, market=cut(problem.market))
+    return dataclasses.replace(problem, market=markets[0])
 
 
 def tail_units(problem: Problem, truncated: Problem) -> float:

@@ -30,10 +30,10 @@ def obstacle(problem: Problem) -> str | None:
     if not problem.segments:
         return "needs customers, and a reward table has none"
     for index, segment in enumerate(problem.segments):
-        if segment.paths is not None:
-            return f"needs Markov valuations, but segments[{index}] lists paths"
         if segment.behaviour != Behaviour.PATIENT:
             return f"needs patient customers, but segments[{index}] is {segment.behaviour}"
+        if segment.paths is not None:
+            return f"needs Markov valuations, but segments[{index}] lists paths"
     if problem.discount_rate is not None:
         return "bounds the long-run average, and cannot take a discount_rate"
     if problem.horizon or isinstance(problem.unit_cost, tuple):

@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from milp_pricing.core import limits
-from milp_pricing.core.budget import checkpoint, reserve
+from milp_pricing.core.budget import reserve
 from milp_pricing.core.errors import InputError, UnsupportedError, shown
 from milp_pricing.core.numbers import (
     Array,
@@ -27,10 +27,10 @@ from milp_pricing.core.numbers import (
     rational,
     whole,
 )
-from milp_pricing.customers.behaviours import affordable
-from milp_pricing.customers.cohorts import path_reach
-from milp_pricing.problem.market import Behaviour, Segment
+from milp_pricing.customers.behaviours import acts_patiently
+from milp_pricing.customers.waiting import queue_of
 from milp_pricing.problem.problem import Problem, levels_of
+from milp_pricing.problem.scenarios import Scenarios
 
 
 class RevenuePair(NamedTuple):
@@ -71,33 +71,42 @@ class AffineForm:
 
 
 def affine_form(problem: Problem, *, exact: bool = False) -> AffineForm:
-    """The coefficients (Θ̄, A, B, C), for patient customers. With `exact`, in Fractions."""
-    chains, patience = _chains(problem, exact, "the affine form")
-    count, states = len(problem.prices), sum(len(chain.arrivals) for chain in chains)
+    """The coefficients (Θ̄, A, B, C), for patient customers. With `exact`, in Fractions.
+
+    Returns:
+        The coefficients. For scenarios they are those of the mean market.
+
+    Raises:
+        UnsupportedError: For a reward table, strategic customers, unbounded patience, a tail below
+            1, or anything that makes periods differ, such as a season or a horizon.
+
+    Example:
+        >>> import milp_pricing as mp
+        >>> shop = mp.load("models/shop.toml")
+        >>> mp.paper.affine_form(shop, exact=True).B[0] == mp.evaluate(shop, [20], exact=True).value
+        True
+    """
+    patience, columns = _layout(problem, "the affine form")
+    count, states = len(problem.prices), columns[-1].stop
     reserve(count * (patience + 1) * states * (800 if exact else 32), "the affine form")
     left, buying = (_zeros((count, patience, states), exact) for _ in range(2))
-    sold = _zeros((count, patience + 1), exact)  # of one period's arrivals, by age
-    for chain in chains:
-        present = np.tile(chain.arrivals, (count, 1))
-        for age in range(chain.patience + 1):
-            checkpoint()
-            if age:
-                left[:, age - 1, chain.states] = present
-            sold[:, age] += (present * chain.buys(age)).sum(axis=1)
-            present = chain.moved(present * ~chain.buys(age), age)
-        chance = _zeros(present.shape, exact)
-        for age in range(chain.patience, 0, -1):
-            checkpoint()
-            chance = np.where(chain.buys(age), 1, chain.expected(chance))
-            buying[:, age - 1, chain.states] = chance
+    opening, each_period = _zeros((2, count), exact)
+    for segment, own in zip(problem.segments, columns, strict=True):
+        period = queue_of(segment, problem.prices, 1, exact=exact)
+        each_period += period.own_sales
+        if patience:
+            phase = queue_of(segment, problem.prices, patience, exact=exact)
+            opening += phase.own_sales
+            each_period += (period.fresh * phase.sells).sum(axis=(1, 2))
+            left[:, : segment.longest_wait, own] += _by_age(phase.fresh)
+            buying[:, : segment.longest_wait, own] += _by_age(phase.sells)
     margins = _margins(problem, exact)
-    earned = margins[:, None] * np.cumsum(sold, axis=1)
     return AffineForm(
         prices=problem.prices,
         patience=patience,
         theta_bar=left,
-        A=earned[:, :-1].sum(axis=1),
-        B=earned[:, -1],
+        A=margins * opening,
+        B=margins * each_period,
         C=margins[:, None, None] * buying,
     )
 
@@ -105,24 +114,38 @@ def affine_form(problem: Problem, *, exact: bool = False) -> AffineForm:
 def revenue_pair(
     problem: Problem, price: Any, periods: int, waiting: Any = None, *, exact: bool = False
 ) -> RevenuePair:
-    """(Θ, L) for a phase of any length at `price`, from the `waiting` mass or an empty market."""
-    chains, patience = _chains(problem, exact, "the revenue pair")
+    """(Θ, L) for a phase of any length at `price`, from the `waiting` mass or an empty market.
+
+    Returns:
+        The mass that the phase leaves, by age and state, and its profit.
+
+    Raises:
+        InputError: If the price is not on the ladder, or `waiting` has the wrong shape.
+        UnsupportedError: For the problems that `affine_form` refuses.
+
+    Example:
+        >>> import milp_pricing as mp
+        >>> shop = mp.load("models/shop.toml")
+        >>> left, _ = mp.paper.revenue_pair(shop, 50, 3)
+        >>> mp.paper.revenue_pair(shop, 20, 1, left).profit > mp.evaluate(shop, [20]).value
+        True
+    """
+    patience, columns = _layout(problem, "the revenue pair")
     (level,) = levels_of(problem.prices, [price], "price")
     periods = whole(periods, "periods", 0, limits.MAX_PERIODS)
-    shape = patience, sum(len(chain.arrivals) for chain in chains)
+    shape = patience, columns[-1].stop
     reserve(shape[0] * shape[1] * (800 if exact else 32), "the waiting mass")
     mass = _zeros(shape, exact) if waiting is None else _read_mass(waiting, shape, exact)
     units = _zeros((1,), exact)
-    for index, chain in enumerate(chains):
-        if mass[chain.patience :, chain.states].any():
+    for index, (segment, own) in enumerate(zip(problem.segments, columns, strict=True)):
+        if mass[segment.longest_wait :, own].any():
             raise InputError(f"waiting has customers beyond the patience of segments[{index}]")
-        ages = np.arange(chain.patience + 1)
-        buys = chain.buys(ages, level)
-        for _ in range(periods):
-            checkpoint()
-            present = np.vstack([chain.arrivals, mass[: chain.patience, chain.states]])
-            units += (present * buys).sum()
-            mass[: chain.patience, chain.states] = chain.moved(present * ~buys, ages)[:-1]
+        if periods:
+            charged, before = problem.prices[level : level + 1], mass[: segment.longest_wait, own]
+            queue = queue_of(segment, problem.prices, periods, charged=charged, exact=exact)
+            sold, after = queue.step(_by_age(before), 0)
+            units += sold
+            before[:] = array(_by_age(after), exact)
     return RevenuePair(mass, (units * _margins(problem, exact)[level]).item())
 
 
@@ -134,54 +157,35 @@ def check_stationary(problem: Problem, what: str) -> None:
         raise UnsupportedError(f"{what} needs customers, and a reward table has none")
     if problem.unbounded:
         raise UnsupportedError(f"{what} needs a bounded patience; truncate the problem first")
-    if problem.discount_rate is not None or problem.season:
-        key = "season" if problem.season else "discount_rate"
+    differing = {
+        "horizon": problem.horizon,
+        "season": problem.season,
+        "discount_rate": problem.discount_rate,
+        "unit_cost for each phase": isinstance(problem.unit_cost, tuple),
+    }
+    for key in filter(differing.get, differing):
         raise UnsupportedError(f"{what} cannot go with a {key}, under which periods differ")
+    if isinstance(problem.market, Scenarios) and problem.market.tail < 1:
+        raise UnsupportedError(f"{what} takes the mean of scenarios, and so needs a tail of 1")
 
 
-class _Chain:
-    """One segment of patient customers, whose `states` are some columns of the waiting mass."""
-
-    def __init__(self, segment: Segment, prices: Vector, first: int, exact: bool) -> None:
-        self.patience, self.transitions = segment.longest_wait, None
-        if segment.paths is None:
-            self.arrivals = array(segment.arrivals, exact)
-            self.transitions = array(segment.transitions, exact)
-            reach = affordable(prices, segment.valuations or prices).sum(axis=0)
-            self.reach = np.broadcast_to(reach, (self.patience + 2, len(reach)))
-        else:
-            self.arrivals = array([weight for _, weight in segment.weighted_paths()], exact)
-            self.reach = np.vstack([path_reach(segment, prices).T, [-1] * len(self.arrivals)])
-        self.levels = np.arange(len(prices))[:, None]
-        self.states = slice(first, first + len(self.arrivals))
-
-    def buys(self, age: Any, level: int | None = None) -> Array:
-        """Who buys, by state: at one age for every level, or at many ages for one level."""
-        return np.asarray(self.reach[age] > (self.levels if level is None else level))
-
-    def moved(self, mass: Array, age: Any) -> Array:
-        """The mass of this age, one period later."""
-        if self.transitions is None:
-            return np.asarray(mass * (self.reach[age + 1] >= 0))
-        return np.asarray(mass @ self.transitions)
-
-    def expected(self, worth: Array) -> Array:
-        """The expectation, by state, of the next period's `worth`."""
-        return worth if self.transitions is None else np.asarray(worth @ self.transitions.T)
-
-
-def _chains(problem: Problem, exact: bool, what: str) -> tuple[list[_Chain], int]:
+def _layout(problem: Problem, what: str) -> tuple[int, list[slice]]:
+    """The rows of a waiting mass, and each segment's columns."""
     check_stationary(problem, what)
-    chains: list[_Chain] = []
     for index, segment in enumerate(problem.segments):
-        if segment.behaviour != Behaviour.PATIENT and segment.longest_wait:
+        if not acts_patiently(segment):
             raise UnsupportedError(
                 f'{what} needs patient customers, but segments[{index}] is "{segment.behaviour}": '
                 "what they buy in a phase depends on the prices after it"
             )
-        first = chains[-1].states.stop if chains else 0
-        chains.append(_Chain(segment, problem.prices, first, exact))
-    return chains, max(chain.patience for chain in chains)
+    ends = itertools.accumulate((len(s.paths or s.arrivals) for s in problem.segments), initial=0)
+    columns = list(itertools.starmap(slice, itertools.pairwise(ends)))
+    return max(segment.longest_wait for segment in problem.segments), columns
+
+
+def _by_age(masses: Array) -> Array:
+    """A queue's rows count the prices still to be seen, which is the order of ages reversed."""
+    return masses[..., ::-1, :]
 
 
 def _read_mass(waiting: Any, shape: tuple[int, int], exact: bool) -> Array:

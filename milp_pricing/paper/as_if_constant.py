@@ -10,11 +10,12 @@ import numpy as np
 from milp_pricing.core.errors import InputError, TooLargeError, UnsupportedError, shown
 from milp_pricing.core.numbers import Array, flag, rational
 from milp_pricing.customers.evaluate import Evaluator, evaluate
+from milp_pricing.customers.truncation import with_segments
 from milp_pricing.customers.windows import WindowRewards
 from milp_pricing.graph.graph import strings
 from milp_pricing.methods import exact
 from milp_pricing.methods.exact.graph import ExactGraph, best_cycle, exact_graph
-from milp_pricing.problem.market import Market, Segment
+from milp_pricing.problem.market import Segment
 from milp_pricing.problem.policy import Policy, needs_sales, rotations
 from milp_pricing.problem.problem import Problem
 from milp_pricing.results.evaluation import Evaluation
@@ -70,16 +71,30 @@ def constant_valuation_loss(
     Args:
         keep_leaving: Keep each valuation's chance of leaving, with a diagonal Q in place of I.
         time_limit: Seconds for each of the two solves.
+
+    Returns:
+        Both solves, and what the policies that are best for constant valuations truly earn.
+
+    Raises:
+        UnsupportedError: For a reward table, a rule on sales, unbounded patience without
+            `keep_leaving`, or if either solve finds no policy.
+
+    Example:
+        >>> import milp_pricing as mp
+        >>> mp.paper.constant_valuation_loss(mp.load("models/finding-5a.toml")).most_loss > 0
+        True
     """
     frozen = _with_constant_valuations(problem, flag(keep_leaving, "keep_leaving"))
     optimum, as_if = (solve(p, time_limit=time_limit, progress=False) for p in (problem, frozen))
     for name, result in (("true", optimum), ("constant", as_if)):
-        if not result.cycle:
+        if not (result.cycle or result.plan):
             raise UnsupportedError(
                 f"no loss is defined: with {name} valuations it is {result.status}"
             )
     extremes = _extremes_among_ties(problem, frozen)
-    luckiest, unluckiest = extremes or [evaluate(problem, as_if.cycle, prefix=as_if.prefix)] * 2
+    luckiest, unluckiest = (
+        extremes or [evaluate(problem, as_if.cycle or as_if.plan, prefix=as_if.prefix)] * 2
+    )
     return ConstantValuationLoss(optimum, as_if, luckiest, unluckiest, bool(extremes))
 
 
@@ -108,8 +123,7 @@ def _with_constant_valuations(problem: Problem, keep_leaving: bool) -> Problem:
         diagonal = np.diag([min(stay, Fraction(1)) for stay in stays])
         return dataclasses.replace(segment, transitions=diagonal)
 
-    segments = [frozen(segment) for segment in problem.segments]
-    return dataclasses.replace(problem, market=Market(problem.prices, segments))
+    return with_segments(problem, frozen)
 
 
 def _extremes_among_ties(problem: Problem, frozen: Problem) -> list[Evaluation]:

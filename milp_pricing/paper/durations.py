@@ -37,6 +37,20 @@ def best_lasting(problem: Problem, periods: int) -> Schedule:
     """The best policy in which each price, once set, lasts at least `periods` (σ).
 
     Durations are any multiples of the problem's pace, so at a pace of 1 any whole numbers.
+
+    Returns:
+        The runs of the best cycle, its value, and a bound on every such policy.
+
+    Raises:
+        UnsupportedError: For a reward table, unbounded patience, a size, a horizon, a season or a
+            discount rate.
+        TooLargeError: If the graph of long runs would not fit in memory.
+
+    Example:
+        >>> import milp_pricing as mp
+        >>> best = mp.paper.best_lasting(mp.load("models/shop.toml"), 3)
+        >>> min(periods for _, periods in best.runs) >= 3
+        True
     """
     _check(problem, "a least duration")
     phases = math.ceil(whole(periods, "periods", 1, limits.MAX_PACE) / problem.pace)
@@ -62,6 +76,18 @@ def fixed_price_threshold(problem: Problem) -> int | float:
 
     That then holds for every longer σ. It is `math.inf` if some prices tie as the best fixed
     price, and moving among them gains. The problem's own pace plays no part.
+
+    Returns:
+        A number of periods, or `math.inf`.
+
+    Raises:
+        UnsupportedError: For the problems that `best_lasting` refuses.
+
+    Example:
+        >>> import milp_pricing as mp
+        >>> shop = mp.load("models/shop.toml")
+        >>> len(mp.paper.best_lasting(shop, mp.paper.fixed_price_threshold(shop) + 1).runs)
+        1
     """
     _check(problem, "the threshold")
     patience = max(1, *(segment.longest_wait for segment in problem.segments))

@@ -13,6 +13,17 @@ def example_2(levels: int) -> Problem:
     """A market of K = `levels` prices, from 5 to 35, whose only optimal cycle rises: (2, …, K).
 
     Every policy earns about 1, and the best leads by too little for floats: solve it with `exact`.
+
+    Returns:
+        The problem, with its numbers as exact fractions.
+
+    Raises:
+        InputError: If `levels` is out of range.
+
+    Example:
+        >>> import milp_pricing as mp
+        >>> sorted(mp.solve(mp.paper.example_2(5), exact=True).levels)
+        [2, 3, 4, 5]
     """
     top = whole(levels, "levels", 5, _MOST_PRICES)
     epsilon, indices = Fraction(1, 200 * top), range(1, top + 1)

@@ -83,7 +83,19 @@ class TwoPrices:
 
 
 def two_prices(problem: Problem) -> TwoPrices:
-    """The closed form for one segment with unbounded patience, valued at the two prices."""
+    """The closed form for one segment with unbounded patience, valued at the two prices.
+
+    Returns:
+        The coefficients, with the best wait and each wait's value.
+
+    Raises:
+        UnsupportedError: For any other market, or with a size, a horizon or a discount rate.
+
+    Example:
+        >>> import milp_pricing as mp
+        >>> mp.paper.two_prices(mp.load("models/appendix-b.toml")).resets
+        True
+    """
     if not isinstance(problem, Problem):
         raise InputError(f"problem is {shown(problem)}, but must be a Problem")
     if reason := _obstacle(problem):
@@ -111,5 +123,5 @@ def _obstacle(problem: Problem) -> str | None:
     if problem.segments[0].valuations not in (None, problem.prices):
         return "needs the valuations to be the prices"
     if problem.sizes or problem.discount_rate is not None:
-        return "is for the long-run average over all cycles, without size or discount_rate"
+        return "is for the long-run average over all cycles, without size, horizon or discount_rate"
     return None

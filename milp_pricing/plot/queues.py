@@ -1,4 +1,4 @@
-"""How many customers are waiting in each period of a settled lap, by their valuation then."""
+"""How many customers are waiting in each period of a plan or a settled lap, by their valuation."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
@@ -6,68 +6,73 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from milp_pricing.core.budget import chunks
-from milp_pricing.core.numbers import Array, Number, Vector, array
-from milp_pricing.customers.behaviours import DECISIONS, affordable, no_lower_later
-from milp_pricing.problem.market import Behaviour, Segment
-from milp_pricing.problem.problem import Problem
+from milp_pricing.core.numbers import Array, Number, array
+from milp_pricing.customers.accounts import Accountant
+from milp_pricing.customers.cohorts import cohort_of
+from milp_pricing.customers.demand import Demand, levels_in
+from milp_pricing.customers.unbounded import over_all_laps, run
+from milp_pricing.customers.waiting import opening_mass, queue_of
+from milp_pricing.problem.market import Segment
+from milp_pricing.problem.problem import Problem, timeline_of
+from milp_pricing.problem.scenarios import Scenarios, chances
+from milp_pricing.problem.timeline import Timeline
 
 Queues = Iterator[tuple[Number, Array]]  # a valuation, and its customers in each period
 
 
-def waiting_by_valuation(problem: Problem, cycle: Sequence[int]) -> tuple[Array, Array]:
+def waiting_by_valuation(problem: Problem, levels: Sequence[int]) -> tuple[Array, Array]:
     """The valuations in rising order, and for each a row of customers by period.
 
-    These are the customers who arrived in an earlier period and will see this period's price.
-    `cycle` holds levels, from 0.
+    These are the customers who arrived in an earlier period and will see this period's price. Once
+    the stock is gone there is no price to see. Scenarios give their mean. `levels` count from 0.
     """
-    levels = np.repeat(cycle, problem.pace)
-    inflow = np.repeat(array(problem.season or [1] * len(cycle)), problem.pace)
-    total: dict[float, Array] = defaultdict(lambda: np.zeros(len(levels)))
-    for segment in problem.segments:
-        follow = _endless if segment.unbounded else _bounded if segment.paths is None else _paths
-        for valuation, masses in follow(segment, problem.prices, levels, inflow):
-            total[float(valuation)] += masses
+    timeline, calendar = timeline_of(problem, len(levels)), np.array([levels])
+    accountant, periods = Accountant(problem, exact=False), len(levels) * problem.pace
+    shares = array(chances(problem.market) if isinstance(problem.market, Scenarios) else [1])
+    weights = np.outer(shares, np.ones(periods))
+    if problem.stock is not None:
+        left = accountant.accounts(timeline, calendar).stock_left
+        assert left is not None
+        weights *= np.insert(left[0, :, :-1], 0, float(problem.stock), axis=1) > 0
+    total: dict[float, Array] = defaultdict(lambda: np.zeros(periods))
+    for segment, scenario in zip(accountant.demand.segments, accountant.scenario_of, strict=True):
+        follow = _endless if segment.unbounded else _bounded
+        for valuation, masses in follow(segment, accountant.demand, timeline, calendar):
+            total[float(valuation)] += masses * weights[scenario]
     valuations = sorted(total) or [float(problem.prices[0])]
     return np.array(valuations), np.array([total[valuation] for valuation in valuations])
 
 
-def _bounded(segment: Segment, prices: Vector, levels: Array, inflow: Array) -> Queues:
-    decide, transitions = DECISIONS[segment.behaviour](segment, prices), array(segment.transitions)
-    ages, states = segment.longest_wait + 1, len(transitions)
-    queue = np.zeros((len(levels), states))
-    for part in chunks(len(levels), states * (ages + len(prices) * states)):
-        periods = (np.arange(part.start, part.stop)[:, None] + np.arange(ages)) % len(levels)
-        buys = decide(levels[periods])
-        cohorts = inflow[part, None] * array(segment.arrivals)
-        for age in range(1, ages):
-            cohorts = (cohorts * ~buys[:, age - 1]) @ transitions
-            queue[periods[:, age]] += cohorts
-    return zip(segment.valuations or prices, queue.T, strict=True)
+def _bounded(segment: Segment, demand: Demand, timeline: Timeline, calendar: Array) -> Queues:
+    cohort = cohort_of(*demand.as_shown(segment), merge=False)
+    pace, memory = timeline.pace, demand.problem.memory
+    phases = range(max(timeline.first, -memory), timeline.size + memory)
+    seen = demand.as_seen(timeline, levels_in(timeline, calendar, phases), phases[0])[0].repeat(
+        pace
+    )
+    inflow = array([timeline.arrivals(phase) for phase in phases[:-memory]]).repeat(pace)
+    # A period outside the calendar goes to a spare column at the end.
+    places = [timeline.size if (p := timeline.place(phase)) is None else p for phase in phases]
+    columns = (pace * np.array(places)[:, None] + np.arange(pace)).ravel()
+    # A path that has ended goes to a spare row.
+    queue = np.zeros((len(cohort.valuations) + 1, (timeline.size + 1) * pace))
+    for part in chunks(len(inflow), cohort.cells):
+        periods = np.arange(part.start, part.stop)[:, None] + np.arange(len(cohort.index))
+        for age, (waiting, _) in enumerate(cohort.follow(seen[periods])):
+            if age:
+                cells = cohort.index[age], columns[periods[:, age, None]]
+                np.add.at(queue, cells, waiting * inflow[part, None])
+    held = np.unique(cohort.index[1:] if segment.paths else cohort.index[0])
+    return ((cohort.valuations[row], queue[row, :-pace]) for row in held[held >= 0])
 
 
-def _endless(segment: Segment, prices: Vector, levels: Array, inflow: Array) -> Queues:
-    arrivals, transitions = array(segment.arrivals), array(segment.transitions)
-    stays = ~affordable(prices, segment.valuations or prices)
-    # A lap takes the queue x to x @ survival + fresh, and a settled queue is its fixed point.
-    survival, fresh = np.eye(len(arrivals)), 0 * arrivals
-    for level, multiplier in zip(levels, inflow, strict=True):
-        survival = (survival * stays[level]) @ transitions
-        fresh = ((fresh + multiplier * arrivals) * stays[level]) @ transitions
-    queue = [np.linalg.solve(np.eye(len(arrivals)) - survival.T, fresh)]
-    for level, multiplier in zip(levels[:-1], inflow, strict=False):
-        queue.append(((queue[-1] + multiplier * arrivals) * stays[level]) @ transitions)
-    return zip(segment.valuations or prices, np.array(queue).T, strict=True)
-
-
-def _paths(segment: Segment, prices: Vector, levels: Array, inflow: Array) -> Queues:
-    for path, weight in segment.weighted_paths():
-        if len(path) < 2:
-            continue
-        ages = np.arange(len(path))
-        seen = levels[(np.arange(len(levels))[:, None] + ages) % len(levels)]
-        buys = affordable(prices, path)[seen, ages]
-        if segment.behaviour == Behaviour.LOWEST_PRICE:
-            buys &= no_lower_later(seen)
-        left = float(weight) * inflow[:, None] * (buys.cumsum(axis=1) == 0)
-        for age in range(1, len(path)):
-            yield path[age], np.roll(left[:, age - 1], age)
+def _endless(segment: Segment, demand: Demand, timeline: Timeline, calendar: Array) -> Queues:
+    queue, levels = queue_of(segment, timeline.ladder, 1), calendar.repeat(timeline.pace, axis=1)
+    inflow = array([timeline.arrivals(t) for t in range(timeline.size)]).repeat(timeline.pace)
+    if timeline.repeats:
+        masses = [over_all_laps(queue, run(queue, queue.empty(1), levels, inflow)[1], levels)[0]]
+    else:
+        masses = [opening_mass(segment, timeline)]
+    for level, multiplier in zip(levels[0, :-1], inflow, strict=False):
+        masses.append(queue.after(masses[-1], level, multiplier))
+    return zip(segment.valuations or timeline.ladder, np.vstack(masses).T, strict=True)

@@ -71,9 +71,8 @@ def within_stock(buyers: Array, gains: Array, stock: float, confidence: float) -
     """The gain for each customer, if there is only `stock` for each and the earliest get it.
 
     `buyers` counts the sample by period of purchase, and its last entry those who never buy. A sale
-    in each period gains `gains` over the salvage, and the last entry is 0. Once it is known in which
-    period the stock runs out, the gain is a plain mean. The interval covers every period that it
-    may be.
+    in each period gains `gains` over the salvage, and the last entry is 0. Given the period in
+    which the stock runs out, the gain is a plain mean. The interval covers each that it may be.
     """
     count = int(buyers.sum())
     asked = np.cumsum(buyers[:-1]) / count

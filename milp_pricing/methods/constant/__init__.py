@@ -11,11 +11,12 @@ from fractions import Fraction
 import numpy as np
 
 from milp_pricing.core.errors import TooLargeError
+from milp_pricing.customers.behaviours import acts_patiently
 from milp_pricing.methods.constant.cycles import best_decreasing, best_nested
 from milp_pricing.methods.constant.demand import Demand, demand_of
 from milp_pricing.methods.search import Search
 from milp_pricing.methods.simple import simple_pieces
-from milp_pricing.problem.market import Behaviour, Segment
+from milp_pricing.problem.market import Segment
 from milp_pricing.problem.options import Options
 from milp_pricing.problem.policy import Policy
 from milp_pricing.problem.problem import Problem
@@ -27,7 +28,9 @@ def obstacle(problem: Problem, options: Options) -> str | None:
     if not problem.segments:
         return "needs customers, and a reward table has none"
     if problem.sizes:
-        return "searches all cycles, and cannot keep to a size"
+        return (
+            f"searches all cycles, and cannot keep to a {'horizon' if problem.horizon else 'size'}"
+        )
     if problem.discount_rate is not None:
         return "maximises the long-run average, and cannot take a discount_rate"
     if problem.change_cost:
@@ -59,10 +62,10 @@ def run(search: Search) -> None:
 def _fault(segment: Segment) -> str | None:
     if segment.unbounded:
         return " has unbounded patience"
+    if not acts_patiently(segment):
+        return f' is "{segment.behaviour}"'
     if segment.longest_wait == 0:
         return None
-    if segment.behaviour != Behaviour.PATIENT:
-        return f' is "{segment.behaviour}"'
     if segment.paths is not None:
         changing = (i for i, (path, _) in enumerate(segment.weighted_paths()) if len(set(path)) > 1)
         return next((f".paths[{index}] changes" for index in changing), None)

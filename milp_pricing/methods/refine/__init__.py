@@ -31,6 +31,8 @@ _NOISE = 2**7  # times the rounding of a reward: what floats leave of any gap
 
 
 def obstacle(problem: Problem, options: Options) -> str | None:
+    if problem.horizon:
+        return "finds the best cycle of any length, and cannot keep to a horizon"
     if problem.sizes:
         what = "a size or rules" if problem.rules else "a size"
         return f"finds the best cycle of any length, and cannot keep to {what}"
