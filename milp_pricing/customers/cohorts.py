@@ -42,12 +42,13 @@ class Cohort:
     cells: int
 
     def follow(self, seen: Array) -> Iterator[tuple[Array, Array]]:
-        """By age: who has not yet bought, and who buys now, for each row of the levels `seen`."""
+        """By age: the mass yet to buy, and that buying now, for each row of the levels `seen`."""
         buys, waiting = self.decide(seen), self.arrivals
         for age in range(seen.shape[1]):
             checkpoint()
-            yield waiting, buys[:, age]
-            waiting = np.where(buys[:, age], 0, waiting)
+            bought = waiting * buys[:, age]
+            yield waiting, bought
+            waiting = waiting - bought
             if self.transitions is not None:
                 waiting = waiting @ self.transitions
 
@@ -143,7 +144,7 @@ def _by_period(cohort: Cohort, pace: int, exact: bool) -> CohortSales:
             window, arrival = np.divmod(np.arange(part.start, part.stop)[:, None], pace)
             periods = arrival + ages
             steps = cohort.follow(windows[window, periods // pace])
-            sold = [np.where(buys, waiting, 0).sum(axis=1) for waiting, buys in steps]
+            sold = [bought.sum(axis=1) for _, bought in steps]
             np.add.at(units, (window, periods), np.array(sold).T)
         return units.reshape(*windows.shape, pace)
 

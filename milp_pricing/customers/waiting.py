@@ -69,7 +69,9 @@ class Queue:
     def after(self, masses: Array, levels: Any, arrivals: Any = 1) -> Array:
         """The masses of `step` alone."""
         later, kept = np.empty_like(masses), self.waited(masses, levels)[..., self.shift :, :]
-        later[...] = self.fresh[levels] * np.asarray(arrivals)[..., None, None]
+        later[...] = self.fresh[levels]
+        if not (isinstance(arrivals, int) and arrivals == 1):
+            later *= np.asarray(arrivals)[..., None, None]
         later[..., : kept.shape[-2], :] += kept
         return later
 
@@ -79,14 +81,14 @@ class Queue:
             return np.asarray(masses * self.carry[levels])
         if masses.dtype == object:
             return _sparse_product(masses, self.carry[levels], self._moves)
-        if isinstance(levels, np.ndarray):
+        if masses.ndim == 2 or isinstance(levels, np.ndarray):
             return np.asarray(masses @ self.carry[levels])
         moved: Array = masses.reshape(-1, masses.shape[-1]) @ self.carry[levels]
         return moved.reshape(masses.shape)
 
     def carried(self, worth: Array, level: int) -> Array:
         """What each customer of a chain will bring, if those left after a phase bring `worth`."""
-        earlier = np.zeros_like(worth)
+        earlier = np.zeros(worth.shape)
         kept = earlier[self.shift :]
         kept[:] = worth[: len(kept)] @ self.carry[level].T
         return earlier
@@ -94,14 +96,14 @@ class Queue:
     def settled_mass(self, cycle: Sequence[int]) -> Array:
         """The mass between two laps of an endless cycle, without a season."""
         mass = self.empty()
-        for level in self.horizon(cycle, last=True):
+        for level in self.within_reach(cycle, last=True):
             checkpoint()
             mass = self.after(mass, level)
         if self.shift:
             return mass
         return np.asarray(np.maximum(np.linalg.solve(self.loss(cycle).T, mass.T).T, 0))
 
-    def horizon(self, cycle: Sequence[int], last: bool = False) -> list[int]:
+    def within_reach(self, cycle: Sequence[int], last: bool = False) -> list[int]:
         """The first levels of an endless cycle that use up every row, or the `last` ones.
 
         For endless patience they are one lap.

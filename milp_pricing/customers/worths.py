@@ -1,8 +1,8 @@
-"""The waiting mass of patient customers: how a phase moves it, and what it can be worth.
+"""What waiting customers are worth, under any future prices: the ground of "refine"'s bounds.
 
-A *mass* counts the waiting customers by segment, patience left and valuation, in one flat vector.
-A *worth* has the same shape, and is what one such customer will pay under some future prices.
-Both the next mass and a phase's reward are affine in the mass. Money is per period, as in `Graph`.
+Here a *mass* is that of every segment's `Queue`, in one flat vector. A *worth* has the same shape,
+and is what one such customer will pay under some future prices. Both the next mass and a phase's
+reward are affine in the mass. Money is per period, as in `Graph`.
 """
 
 import itertools
@@ -65,13 +65,28 @@ class _Payments:
     def shape(self) -> tuple[int, ...]:
         return self.queue.shape
 
-    def settled_worth(self, cycle: Sequence[int]) -> Array:
-        """The flat worth between two laps of an endless cycle."""
-        queue, worth = self.queue, self.queue.empty()
-        for level in reversed(queue.horizon(cycle)):
+    def masses(self, cycle: Sequence[int]) -> Array:
+        """The flat mass just before each phase of an endless cycle."""
+        masses = [self.queue.settled_mass(cycle)]
+        for level in cycle[:-1]:
             checkpoint()
-            worth = self.pays[level] + queue.carried(worth, level)
-        return worth.ravel() if queue.shift else np.linalg.solve(queue.loss(cycle), worth[0])
+            masses.append(self.queue.after(masses[-1], level))
+        return np.reshape(masses, (len(cycle), -1))
+
+    def worths(self, cycle: Sequence[int]) -> Array:
+        """The flat worth just before each phase of an endless cycle."""
+        worth = self._before(self.queue.within_reach(cycle), self.queue.empty())[0]
+        if not self.queue.shift:
+            worth = np.linalg.solve(self.queue.loss(cycle), worth.T).T
+        return np.reshape(self._before(cycle, worth)[:-1], (len(cycle), -1))
+
+    def _before(self, levels: Sequence[int], last: Array) -> list[Array]:
+        """The worth before each of some phases, and then the `last`, after them."""
+        worths = [last]
+        for level in reversed(levels):
+            checkpoint()
+            worths.append(self.pays[level] + self.queue.carried(worths[-1], level))
+        return worths[::-1]
 
     def most(self, sign: int, rounding: float) -> Array:
         """A bound on `sign` times every worth, from prices that follow each valuation."""
@@ -168,29 +183,29 @@ class Waiting:
         That saves the ages, and overstates every cycle by what the overdue customers would pay.
         """
         assert obstacle(problem) is None
-        queues = [_payments(problem, segment, outlasted) for segment in problem.segments]
-        ends = [0, *itertools.accumulate(queue.pays[0].size for queue in queues)]
+        segments = [_payments(problem, segment, outlasted) for segment in problem.segments]
+        ends = [0, *itertools.accumulate(each.pays[0].size for each in segments)]
         self._parts = [
-            (queue, slice(*span))
-            for queue, span in zip(queues, itertools.pairwise(ends), strict=True)
+            (each, slice(*span))
+            for each, span in zip(segments, itertools.pairwise(ends), strict=True)
         ]
-        self._aged = [(queue, part) for queue, part in self._parts if queue.shape[0] > 1]
+        self._aged = [(each, part) for each, part in self._parts if each.shape[0] > 1]
         self.levels, self.cells = len(problem.prices), ends[-1]
-        self.pays = np.hstack([queue.pays.reshape(self.levels, -1) for queue in queues])
-        self.own = np.sum([queue.own for queue in queues], axis=0)
+        self.pays = np.hstack([each.pays.reshape(self.levels, -1) for each in segments])
+        self.own = np.sum([each.own for each in segments], axis=0)
         self.change_charge = float(rational(problem.change_cost) / problem.pace)
 
         # Masses and units are sums of non-negative products, so they have small relative errors.
         # Differences of masses do not, so each reward is raised by the error of all its terms.
-        periods = max(min(q.queue.shift, q.shape[0] + 1) or problem.pace for q in queues)
-        states = max(queue.shape[1] for queue in queues)
-        rounding = _ROUNDOFF * ((periods + 1) * (states + 3) + self.cells + len(queues) + 16)
-        most = np.concatenate([queue.most(1, rounding) for queue in queues])
-        least = -np.concatenate([queue.most(-1, rounding) for queue in queues])
+        periods = max(min(each.queue.shift, each.shape[0] + 1) or problem.pace for each in segments)
+        states = max(each.shape[1] for each in segments)
+        rounding = _ROUNDOFF * ((periods + 1) * (states + 3) + self.cells + len(segments) + 16)
+        most = np.concatenate([each.most(1, rounding) for each in segments])
+        least = -np.concatenate([each.most(-1, rounding) for each in segments])
         error = rounding * np.maximum(np.abs(most), np.abs(least))
         self.box, self.rounding = Box.between(least, most, 2 * error), rounding
         self._pays_above = self.pays + rounding * np.abs(self.pays)
-        self._own_above = self.own + sum(rounding * np.abs(q.own) + q.excess for q in queues)
+        self._own_above = self.own + sum(rounding * np.abs(each.own) + each.excess for each in segments)
         for level in range(self.levels):
             self._pays_above[level] += self.carried(error, level)
             self._own_above[level] += self.after(np.zeros(self.cells), level) @ error
@@ -210,24 +225,16 @@ class Waiting:
 
     def carried(self, worth: Array, level: int) -> Array:
         """A worth after a phase at this level, as seen from before it, without that phase's pay."""
-        earlier = [e.queue.carried(worth[part].reshape(e.shape), level) for e, part in self._parts]
+        earlier = [each.queue.carried(worth[part].reshape(each.shape), level) for each, part in self._parts]
         return np.concatenate(earlier, axis=None)
 
     def masses(self, cycle: Sequence[int]) -> Array:
         """The mass just before each phase of an endless cycle."""
-        masses = [np.concatenate([e.queue.settled_mass(cycle) for e, _ in self._parts], axis=None)]
-        for level in cycle[:-1]:
-            checkpoint()
-            masses.append(self.after(masses[-1], level))
-        return np.array(masses)
+        return np.hstack([each.masses(cycle) for each, _ in self._parts])
 
     def worths(self, cycle: Sequence[int]) -> Array:
         """The worth just before each phase of an endless cycle."""
-        worths = [np.concatenate([queue.settled_worth(cycle) for queue, _ in self._parts])]
-        for level in reversed(cycle):
-            checkpoint()
-            worths.append(self.pays[level] + self.carried(worths[-1], level))
-        return np.array(worths[:0:-1])
+        return np.hstack([each.worths(cycle) for each, _ in self._parts])
 
     def value(self, cycle: Sequence[int]) -> float:
         """A cycle's mean reward."""
@@ -246,17 +253,17 @@ class Waiting:
     def sales(self, masses: Array) -> Array:
         """`[n, k]` is the units sold during a phase at level k, from mass n."""
         sold = [
-            masses[:, part] @ queue.queue.sells.reshape(self.levels, -1).T + queue.queue.own_sales
-            for queue, part in self._parts
+            masses[:, part] @ each.queue.sells.reshape(self.levels, -1).T + each.queue.own_sales
+            for each, part in self._parts
         ]
         return np.asarray(np.sum(sold, axis=0))
 
     def pooled(self, masses: Array) -> Array:
         """Rows of masses, with each segment's most patient customers replaced by all of them."""
         pooled = masses.copy()
-        for queue, part in self._aged:
-            by_age = masses[:, part].reshape(len(masses), *queue.shape)
-            pooled[:, part.stop - queue.shape[1] : part.stop] = by_age.sum(axis=1)
+        for each, part in self._aged:
+            by_age = masses[:, part].reshape(len(masses), *each.shape)
+            pooled[:, part.stop - each.shape[1] : part.stop] = by_age.sum(axis=1)
         return pooled
 
     def pooled_box(self) -> Box:
@@ -265,9 +272,9 @@ class Waiting:
         Everyone is worth as much as the most patient, less what more patience would add.
         """
         centre, radius = self.box.centre.copy(), self.box.radius.copy()
-        for queue, part in self._aged:
-            middle, reach = (ends[part].reshape(queue.shape)[-1] for ends in (centre, radius))
-            least, most = -queue.most_gain(1, self.rounding), queue.most_gain(-1, self.rounding)
+        for each, part in self._aged:
+            middle, reach = (ends[part].reshape(each.shape)[-1] for ends in (centre, radius))
+            least, most = -each.most_gain(1, self.rounding), each.most_gain(-1, self.rounding)
             least[-1], most[-1] = middle - reach, middle + reach
             error = 8 * self.rounding * np.maximum(np.abs(least), np.abs(most)).max(axis=0)
             box = Box.between(least, most, error)

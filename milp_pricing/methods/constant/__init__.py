@@ -12,6 +12,7 @@ import numpy as np
 
 from milp_pricing.core.errors import TooLargeError
 from milp_pricing.customers.behaviours import acts_patiently
+from milp_pricing.customers.paths import path_table
 from milp_pricing.methods.constant.cycles import best_decreasing, best_nested
 from milp_pricing.methods.constant.demand import Demand, demand_of
 from milp_pricing.methods.search import Search
@@ -67,8 +68,9 @@ def _fault(segment: Segment) -> str | None:
     if segment.longest_wait == 0:
         return None
     if segment.paths is not None:
-        changing = (i for i, (path, _) in enumerate(segment.weighted_paths()) if len(set(path)) > 1)
-        return next((f".paths[{index}] changes" for index in changing), None)
+        ranks = path_table(segment).index
+        changing = np.flatnonzero(((ranks >= 0) & (ranks != ranks[:, :1])).any(axis=1))
+        return f".paths[{changing[0]}] changes" if len(changing) else None
     for index, row in enumerate(segment.transitions):
         if any(row[:index]) or any(row[index + 1 :]):
             return f".transitions[{index}] (row {index + 1}) leads to another valuation"
