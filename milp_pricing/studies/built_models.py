@@ -3,7 +3,7 @@
 import dataclasses
 import time
 
-from milp_pricing.core.budget import Budget, Stopped, spending
+from milp_pricing.core.budget import Budget, Stopped, overtime, spending
 from milp_pricing.formulations.common import Model
 from milp_pricing.formulations.reading import read_mixture
 from milp_pricing.methods.milp.integer import offer_solution
@@ -31,7 +31,7 @@ def solve_built(problem: Problem, options: Options, formulation: str, direct: bo
         stopped = str(stop)
     if direct or stopped:
         method = "direct" if direct else options.method
-        return result_of(search, method, time.monotonic() - started, stopped, None, [])
+        return result_of(search, method, time.monotonic() - started, stopped, [])
     rest = dataclasses.replace(options, time_limit=max(0, deadline - time.monotonic()))
     result = solve(model, **dataclasses.asdict(rest), progress=False)
     building = search.findings.effort.build_seconds
@@ -46,11 +46,12 @@ def _ask_the_solver(search: Search, model: Model) -> None:
     search.keeps_phases = True
     program = compiled(search, model)
     answer = solve_scaled(search, program)
-    if answer.x is not None:
-        for _, policy in read_mixture(model, program.values(answer.x)):
-            offer_solution(search, model, program, answer.x, policy)
-        if search.policy is None:
-            search.findings.notes.append("The solver's calendar breaks a rule by a small amount.")
-    search.tighten(answer.bound)
+    with overtime():  # what a solver had at the time limit still counts
+        if answer.x is not None:
+            for _, policy in read_mixture(model, program.values(answer.x)):
+                offer_solution(search, model, program, answer.x, policy)
+            if search.policy is None:
+                search.findings.notes.append("The solver's calendar breaks a rule.")
+        search.tighten(answer.bound)
     if answer.stopped:
         raise Stopped(answer.stopped)
