@@ -5,7 +5,9 @@ import pandas as pd
 
 import milp_pricing as mp
 from milp_pricing.fitting.sales import Sales
+from tests.support import ROOT
 
+SAMPLE = ROOT / "models" / "simulated-sales.csv"
 LADDER = (1.99, 2.49, 2.99, 3.49)
 
 
