@@ -51,7 +51,9 @@ _PRIORS = {
     "terms": (0.0, 0.5),
 }
 _WIDEST = 8.0  # standard deviations; an optimiser's trial step beyond could overflow
+_STEEPEST = 15.0  # fall in log F across one band, which leaves no demand to speak of
 _DIGITS = 6
+_MOST_STAYING = 1 - 1e-5  # so that no row sums to more than 1 once it is rounded
 
 
 @dataclass(frozen=True)
@@ -155,8 +157,7 @@ class Family:
                 name="wait",
                 valuations=[named.get(state, state) for state in states.tolist()],
                 arrivals=_short(chain.joining[:, 0]),
-                # Rounded down, so that no row sums to more than 1.
-                transitions=np.floor((moves + np.diag(chain.keeps[bands, 0])) * 1e7) / 1e7,
+                transitions=list(map(_short, moves + np.diag(chain.keeps[bands, 0]))),
                 patience=patience,
             )
             segments.append(waiting)
@@ -174,9 +175,10 @@ class Family:
         widths = np.diff(self._logs)[:, None] / self._span
         # Halfway between a constant elasticity and an equal fall at each price.
         falls = (widths + 1 / len(widths)) / 2 * np.exp(values["fall"] + values["bends"])
+        falls = np.minimum(falls, _STEEPEST)
         curve = np.concatenate([np.zeros_like(falls[:1]), -np.cumsum(falls, axis=0)])
         centred: Array = curve - curve[len(curve) // 2] + self._level + values["level"]
-        return np.maximum(centred, self._level - 100)
+        return centred
 
     def _interpolation(self, prices: Array) -> Array:
         """The matrix from log F at the knots to log F at `prices`.
@@ -206,7 +208,7 @@ class Family:
         lower = np.arange(1, count)
         odds[lower, lower + 1] += np.exp(values["up"] + values["ups"])
         odds[lower + 1, lower] += np.exp(values["down"] + values["downs"])
-        keeps = expit(values["stay"]) / (1 + odds.sum(axis=1))
+        keeps = _MOST_STAYING * expit(values["stay"]) / (1 + odds.sum(axis=1))
         moves = odds * keeps[:, None]
         return Chain(
             arrivals, arrivals * shares[bands], bands, keeps, moves, arrivals / masses[bands]
