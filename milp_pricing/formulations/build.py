@@ -2,38 +2,44 @@
 
 import math
 
+from milp_pricing.core.budget import memory_limit
 from milp_pricing.core.errors import UnsupportedError, unknown
 from milp_pricing.formulations.calendar import calendar_milp
 from milp_pricing.formulations.circulation import circulation_lp, discounted_lp
 from milp_pricing.formulations.common import BYTES_PER_VARIABLE, Model, new_model
+from milp_pricing.formulations.compact import compact_bytes, compact_milp, compact_obstacle
 from milp_pricing.formulations.cycle import cycle_milp
 from milp_pricing.formulations.scenarios import market_problems
 from milp_pricing.graph.de_bruijn.arc_sales import ArcSales
 from milp_pricing.graph.de_bruijn.full import arc_count, full_graph, reserve_arcs
 from milp_pricing.graph.de_bruijn.layers import Layers
+from milp_pricing.graph.de_bruijn.margins import slot_count
 from milp_pricing.problem.policy import Policy, phases_differ, timing_matters
 from milp_pricing.problem.problem import Problem, timeline_of
-from milp_pricing.problem.variants import needs_each_scenario
+from milp_pricing.problem.variants import each_scenario, needs_each_scenario
 
-FORMULATIONS = ("lp", "cycle", "calendar")
+FORMULATIONS = ("lp", "cycle", "calendar", "compact")
+
+_BYTES_PER_TERM = 100
 
 
 def build_whole(problem: Problem, formulation: str | None, block: Model | None = None) -> Model:
-    """The model with every arc. By default, the smallest formulation that states the problem."""
-    if problem.unbounded:
-        raise UnsupportedError(
-            "a Pyomo model needs bounded patience; cut it with truncate(problem, epsilon), or with "
-            "export's --epsilon"
-        )
+    """A complete model, as a new `ConcreteModel` or in an empty `block`.
+
+    By default it is the first formulation that states the problem and fits in memory.
+    """
     if formulation is None:
-        possible = (name for name in FORMULATIONS if _obstacle(problem, name) is None)
-        formulation = next(possible, "calendar")
+        possible = [name for name in FORMULATIONS if _obstacle(problem, name) is None]
+        fitting = (name for name in possible if _bytes(problem, name) <= memory_limit())
+        formulation = next(fitting, None) or next(iter(possible), "calendar")
     if not isinstance(formulation, str) or (formulation := formulation.lower()) not in FORMULATIONS:
         raise unknown("formulation", formulation, FORMULATIONS)
     if reason := _obstacle(problem, formulation):
         raise UnsupportedError(f'the "{formulation}" model {reason}')
-    copies = {"lp": 1, "cycle": 3, "calendar": max(problem.sizes, default=1)}[formulation]
-    reserve_arcs(problem, copies * BYTES_PER_VARIABLE, f'the "{formulation}" model')
+    if formulation == "compact":
+        return compact_milp(new_model(problem, "compact", block), problem.sizes[0], editable=True)
+    each = _bytes(problem, formulation) // arc_count(problem)
+    reserve_arcs(problem, each, f'the "{formulation}" model')
     if formulation == "calendar":
         return whole_calendar(problem, problem.sizes[0], editable=True, block=block)
     graph = full_graph(problem)
@@ -67,10 +73,27 @@ def calendar_on(problem: Problem, policy: Policy) -> Model:
     return calendar_milp(new_model(problem, "calendar"), layers, markets, arcs, editable=False)
 
 
+def _bytes(problem: Problem, formulation: str) -> int:
+    if formulation == "compact":
+        return compact_bytes(problem, problem.sizes[0])
+    if formulation != "calendar":
+        return arc_count(problem) * BYTES_PER_VARIABLE * (3 if formulation == "cycle" else 1)
+    # Each flow has a term in the sales of each phase and slot that it shows, in each market.
+    terms = len(each_scenario(problem)) * slot_count(problem) * (problem.memory + 1)
+    return arc_count(problem) * problem.sizes[0] * (BYTES_PER_VARIABLE + _BYTES_PER_TERM * terms)
+
+
 def _obstacle(problem: Problem, formulation: str) -> str | None:
-    if formulation == "calendar":
+    if problem.unbounded and formulation != "compact":
+        return (
+            "needs bounded patience; cut it with truncate(problem, epsilon), or with export's "
+            '--epsilon. The "compact" model needs no cut, but needs one size or a horizon'
+        )
+    if formulation in ("calendar", "compact"):
         if len(problem.sizes) != 1:
             return "needs one size, its number of phases; solve takes a range size by size"
+        if formulation == "compact":
+            return compact_obstacle(problem)
     elif problem.rules or problem.season or problem.block > 1:
         return 'has no phases for rules, a season or blocks to refer to; the "calendar" model has'
     elif phases_differ(problem):

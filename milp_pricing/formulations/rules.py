@@ -43,10 +43,11 @@ def add_rules(model: Model) -> None:
 
 def add_rules_without_flows(model: Model) -> None:
     """Like `add_rules`, but raise `NeedsFlows` if a function reaches for a part of the graph."""
-    for name in FLOW_COMPONENTS:
+    missing = FLOW_COMPONENTS.difference(model.component_map())
+    for name in missing:
         setattr(model, name, _Absent(name))
     add_rules(model)
-    for name in FLOW_COMPONENTS:
+    for name in missing:
         if isinstance(getattr(model, name), _Absent):
             delattr(model, name)
 
