@@ -9,9 +9,11 @@ from .core.errors import (
     TooLargeError,
     UnsupportedError,
 )
-from .customers.evaluate import evaluate
 from .customers.truncation import truncate
+from .evaluating import evaluate
 from .files import load, load_result, save
+from .fitting.fitted import Fit
+from .fitting.procedure import fit
 from .problem.market import Behaviour, Market, Segment
 from .problem.options import Options
 from .problem.problem import Problem
@@ -53,6 +55,7 @@ __all__ = [
     "DiscountSpend",
     "Effort",
     "Evaluation",
+    "Fit",
     "Hold",
     "InputError",
     "InputWarning",
@@ -84,6 +87,7 @@ __all__ = [
     "check",
     "compare",
     "evaluate",
+    "fit",
     "load",
     "load_result",
     "paper",

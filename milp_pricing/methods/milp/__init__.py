@@ -1,26 +1,27 @@
-"""Method "milp": the cycle MILP where it can state the problem, and else the calendar MILP.
+"""Method "milp": a calendar or a plan, or a cycle whose size or simplicity is constrained.
 
+On a small graph that is the cycle MILP where it can state the problem, and else the calendar MILP.
+On any other, `calendars` searches first, and finishes too unless the MILP would fit and do better.
 Over a range of sizes the objective is a ratio, so each size is solved on its own.
 """
 
 import math
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from functools import partial
-from typing import TYPE_CHECKING
 
 from milp_pricing.core.budget import memory_limit
-from milp_pricing.customers import waiting
 from milp_pricing.graph.de_bruijn.full import arc_count
 from milp_pricing.methods.search import Search
 from milp_pricing.problem.options import Options
 from milp_pricing.problem.policy import timing_matters
 from milp_pricing.problem.problem import Problem
-
-if TYPE_CHECKING:
-    from milp_pricing.methods.milp.integer import Report
+from milp_pricing.problem.variants import needs_each_scenario
 
 EASY_ARCS = 2**16
-_EASY_BYTES = 2**31  # past this, a bounding graph is quicker than the full one
+SMALL_BYTES = 2**21  # a full graph that takes no more is solved at once
+_SMALL_CYCLE_BYTES = 2**28  # the cycle MILP has no layers, and starts from policy iteration
+MOST_BYTES = 2**31
 
 
 def obstacle(problem: Problem, options: Options) -> str | None:
@@ -30,42 +31,62 @@ def obstacle(problem: Problem, options: Options) -> str | None:
 
 
 def run(search: Search) -> None:
-    sizes, solve_size = _prepare(search)
-    for size, report in size_by_size(search, sizes):
+    from milp_pricing.formulations.common import NeedsFlows
+    from milp_pricing.methods import calendars
+    from milp_pricing.methods.milp import sized_calendar, sized_cycle
+
+    problem, prune = search.problem, search.options.prune
+    plain = not (problem.rules or timing_matters(problem) or needs_each_scenario(problem))
+    formulation, small = (
+        (sized_cycle, _SMALL_CYCLE_BYTES) if plain else (sized_calendar, SMALL_BYTES)
+    )
+    needed = (
+        math.inf if problem.unbounded else arc_count(problem) * formulation.bytes_per_arc(search)
+    )
+    fits = not problem.unbounded and (needed <= min(memory_limit(), MOST_BYTES) or not prune)
+    bounds = SizeBounds(search, _possible_sizes(problem))
+    if problem.sizes and (not fits or (prune and needed > small)):
+        # A function that uses the arcs themselves needs the full graph, whatever its size.
+        with suppress(*() if problem.unbounded else (NeedsFlows,)):
+            calendars.run(search, bounds.reports(), to_the_end=not fits)
+            if not fits or search.closed:
+                return
+    sizes, solve_size = formulation.prepare(search)
+    for size, report in size_by_size(search, sizes, bounds):
         solve_size(size, report)
 
 
-def size_by_size(search: Search, sizes: list[int]) -> Iterator[tuple[int, "Report"]]:
+class SizeBounds:
+    """A bound for each size, of which the search gets the highest."""
+
+    def __init__(self, search: Search, sizes: list[int]) -> None:
+        self._search, self.known = search, dict.fromkeys(sizes, math.inf)
+
+    def reports(self) -> dict[int, Callable[[float], None]]:
+        """For each size, where to report a bound on those of its policies not yet offered."""
+        if not self.known:
+            self._search.tighten(-math.inf)
+        return {size: partial(self._report, size) for size in self.known}
+
+    def _report(self, size: int, bound: float) -> None:
+        self.known[size] = min(self.known[size], bound)
+        self._search.tighten(max(*self.known.values(), float(self._search.score)))
+
+
+def size_by_size(
+    search: Search, sizes: list[int], earlier: SizeBounds | None = None
+) -> Iterator[tuple[int, Callable[[float], None]]]:
     """Each size still worth solving, with where to report its bound."""
-    bounds = dict.fromkeys(sizes, math.inf)
-
-    def report(size: int, bound: float) -> None:
-        bounds[size] = min(bounds[size], bound)
-        search.tighten(max(*bounds.values(), float(search.score)))
-
-    if not sizes:
-        search.tighten(-math.inf)
-    for size in sizes:
+    bounds = SizeBounds(search, sizes)
+    bounds.known |= earlier.known if earlier else {}
+    for size, report in bounds.reports().items():
         if search.closed:
             break
-        yield size, partial(report, size)
+        if bounds.known[size] > search.target:
+            yield size, report
 
 
-def _prepare(search: Search) -> tuple[list[int], Callable[[int, "Report"], None]]:
-    from milp_pricing.methods.milp import bounded_calendar, sized_calendar, sized_cycle
-
-    problem = search.problem
-    plain = not (problem.rules or timing_matters(problem))
-    formulation = sized_cycle if plain else sized_calendar
-    if takes_bounding_graph(problem, search.options):
-        room = min(memory_limit(), _EASY_BYTES) if search.options.prune else math.inf
-        if problem.unbounded or arc_count(problem) * formulation.bytes_per_arc(search) > room:
-            return bounded_calendar.prepare(search)
-    return sized_cycle.prepare(search) if plain else sized_calendar.prepare(search)
-
-
-def takes_bounding_graph(problem: Problem, options: Options) -> bool:
-    """Whether a bounding graph can stand in for a full one that is too large, or endless."""
-    if not problem.sizes or timing_matters(problem) or options.epsilon is not None:
-        return False
-    return waiting.obstacle(problem) is None
+def _possible_sizes(problem: Problem) -> list[int]:
+    """A simple cycle meets each string of M levels at most once."""
+    strings = len(problem.prices) ** min(problem.memory, 64) if problem.simple else math.inf
+    return [size for size in problem.sizes if size <= strings]

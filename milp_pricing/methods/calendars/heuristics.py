@@ -1,0 +1,126 @@
+"""Finding good calendars of one size, and the multipliers that steer the search for them."""
+
+import dataclasses
+import itertools
+import math
+
+import numpy as np
+
+from milp_pricing.core.budget import Stopped, memory_limit
+from milp_pricing.core.numbers import Array
+from milp_pricing.methods.calendars.beam import Beam, Opening
+from milp_pricing.methods.calendars.candidates import Candidates
+from milp_pricing.methods.calendars.dynamics import Dynamics
+from milp_pricing.methods.calendars.earnings import Earnings
+from milp_pricing.methods.calendars.local_search import climb, patterns
+from milp_pricing.methods.calendars.master import Master
+from milp_pricing.methods.calendars.multipliers import Lagrangian, Mixture
+from milp_pricing.methods.programs import solve_program
+from milp_pricing.methods.search import Search
+
+NARROW = 48
+_WIDEST_CELLS = 2**19  # in the masses of one beam
+_OFFERED = 24  # of a beam's calendars
+_SMOOTHING = 0.5  # the weight on the best multipliers so far, which damps their swings
+_CLOSE_ENOUGH = 1e-5
+_GOLDEN = (math.sqrt(5) - 1) / 2  # steps of this share of a lap spread evenly around it
+
+
+class Heuristics:
+    """Without `dynamics`, only `climb` and `repair` do anything.
+
+    Attributes:
+        lagrangian: The best multipliers so far. Its constant is infinite while it bounds nothing.
+    """
+
+    def __init__(self, search: Search, master: Master, dynamics: Dynamics | None) -> None:
+        self._search, self._master, self._dynamics = search, master, dynamics
+        self.candidates, self._beam = Candidates(search, master), Beam(master)
+        self.mixture = Mixture(master, master.priced(master.enforced))
+        self._random, self._turns = np.random.default_rng(0), itertools.count()
+        lagrangian = self.mixture.lagrangian(np.zeros(len(self.mixture.rows)))
+        if not np.delete(lagrangian.prices, master.free).any():
+            # The objective sees a calendar only through rows, so at first the mean value guides.
+            lagrangian.prices[master.values] = master.value_unit / len(master.values)
+            lagrangian = dataclasses.replace(lagrangian, constant=math.inf)
+        self._use(lagrangian)
+
+    def beam(self, width: int, keeps_totals: bool = True) -> Array:
+        """Search from the next place around the cycle, and offer the best calendars found."""
+        master, found = self._master, np.zeros((0, self._master.timeline.size), dtype=int)
+        if not self._earnings:
+            return found
+        multipliers = np.zeros(len(master.limit))
+        multipliers[self.mixture.rows] = self.lagrangian.multipliers
+        cells = self._earnings.dynamics.cells + 8 * master.choose.shape[1]
+        width = max(min(width, min(_WIDEST_CELLS, memory_limit() // 256) // cells), 4)
+        for opening in self._openings(self._earnings.dynamics.memory):
+            found = self._beam.search(
+                self._earnings, opening, width, multipliers if keeps_totals else None
+            )
+            if len(found):
+                self.candidates.offer(found[:_OFFERED])
+                break
+        return found
+
+    def price_rules(self, rounds: int, calendars: Array, width: int = NARROW) -> None:
+        """Improve the multipliers by column generation, from these calendars and those known."""
+        mixture = self.mixture
+        if not len(mixture.rows):
+            return
+        mixture.add(self.candidates.columns(calendars, self._earnings))
+        best, is_new = self.lagrangian.multipliers, False
+        least = mixture.best_known(best) if self.lagrangian.constant < math.inf else math.inf
+        for tried in range(rounds):
+            if (solved := mixture.solve()) is None:
+                break
+            duals, mixed = solved
+            if tried and least - mixed <= _CLOSE_ENOUGH * abs(mixed):
+                if mixture.insist():
+                    continue
+                break
+            multipliers = _SMOOTHING * best + (1 - _SMOOTHING) * duals if is_new else duals
+            self._use(mixture.lagrangian(multipliers))
+            if len(found := self.beam(width, keeps_totals=False)):
+                mixture.add(self.candidates.columns(found[:4], self._earnings))
+            is_new = mixture.best_known(duals) > mixed + 1e-9 * abs(mixed)
+            least = mixture.best_known(best) if least < math.inf else least
+            if mixture.best_known(multipliers) <= least:
+                best, least = multipliers, mixture.best_known(multipliers)
+            is_new &= least < math.inf
+        if least < math.inf:
+            self._use(mixture.lagrangian(best))
+
+    def climb(self, patience: int, from_patterns: bool = False) -> None:
+        """Local search, for what the beam only guesses at."""
+        size, levels = self._master.choose.shape
+        if from_patterns:
+            self.candidates.offer(patterns(size, levels))
+        climb(self.candidates, levels, patience, self._random)
+
+    def repair(self) -> bool:
+        """Offer a calendar that the master model allows. False proves that there is none."""
+        program, choose = self._master.program, self._master.choose
+        answer = solve_program(self._search, program.without_objective(), 1)
+        if answer.x is not None:
+            self.candidates.offer(answer.x[choose].argmax(axis=1)[None])
+        if answer.stopped:
+            raise Stopped(answer.stopped)
+        return answer.bound > -math.inf
+
+    def _use(self, lagrangian: Lagrangian) -> None:
+        self.lagrangian = self.candidates.lagrangian = lagrangian
+        self._earnings = self._dynamics and Earnings(self._master, self._dynamics, lagrangian)
+
+    def _openings(self, memory: int) -> list[Opening]:
+        master, best, turn = self._master, self.candidates.best, next(self._turns)
+        size, automaton = master.timeline.size, master.automaton
+        if not master.timeline.repeats:
+            return [Opening(0, 0, best)]
+        phase = int(turn * _GOLDEN % 1 * size)
+        if (walk := automaton.walk(best)) is None:
+            states = self._random.permutation(len(automaton.last[phase]))[:8]
+            return [Opening(phase, state, best) for state in states]
+        # Sales just after the opening are only true if the phases just before it stay as they are.
+        frozen = min(memory, size // 4) if master.on_sales.any() and turn % 2 else 0
+        return [Opening(phase, walk[phase], best, frozen)]
