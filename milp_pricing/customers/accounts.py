@@ -95,15 +95,14 @@ class Accountant:
 
     def _margins_at(self, timeline: Timeline, levels: Array) -> Array:
         """What a unit earns in each period, under rows of levels from phase 0 on."""
+        phases = levels.shape[1] if len(timeline.unit_costs) > 1 else 1
         rows = []
-        for cost in map(timeline.unit_cost, range(levels.shape[1])):
+        for cost in map(timeline.unit_cost, range(phases)):
             if cost not in self._margins:
                 exact = array(self.problem.prices, exact=True) - rational(cost)
                 self._margins[cost] = array(exact, self.exact)
             rows.append(self._margins[cost])
-        return np.asarray(
-            np.array(rows)[np.arange(len(rows)), levels].repeat(timeline.pace, axis=1)
-        )
+        return np.asarray(np.array(rows)[np.arange(phases), levels].repeat(timeline.pace, axis=1))
 
     def _changes(self, timeline: Timeline, calendars: Array, phases: range) -> Array:
         """The cost of any change of price into each of the phases."""

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Sequence
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -22,20 +22,24 @@ NO_PRICE = -1  # in place of a level, where nothing is sold
 
 def levels_in(timeline: Timeline, calendars: Array, phases: Iterable[int]) -> Array:
     """For each row of `calendars`, the level in each of the phases, or `NO_PRICE`."""
-    size, count = timeline.size, len(timeline.ladder)
-    # The timeline is asked about a calendar of stand-ins, which lie above every real level.
-    stand_ins = range(count, count + size)
-    found = (timeline.level(stand_ins, phase) for phase in phases)
-    levels = np.array([NO_PRICE if level is None else level for level in found], dtype=int)
-    return np.where(levels < count, levels, calendars[:, np.maximum(levels - count, 0)])
+    given, places = _sources(timeline, phases if isinstance(phases, range) else tuple(phases))
+    return np.where(places < 0, given, calendars[:, places])
+
+
+@lru_cache(32)
+def _sources(timeline: Timeline, phases: Sequence[int]) -> tuple[Array, Array]:
+    """For each phase, its given level or `NO_PRICE`, and its place in the calendar or −1."""
+    given = [NO_PRICE if (k := timeline.given_level(phase)) is None else k for phase in phases]
+    places = [-1 if (place := timeline.place(phase)) is None else place for phase in phases]
+    return np.array(given, dtype=int), np.array(places, dtype=int)
 
 
 def fold(timeline: Timeline, units: Array) -> Array:
     """From `Demand.units` to the calendar's own phases: a cycle's later laps join the first."""
     folded = units[:, :, : timeline.size].copy()
     if timeline.repeats:
-        later = [timeline.place(phase) for phase in range(timeline.size, units.shape[2])]
-        np.add.at(folded, (slice(None), slice(None), np.array(later)), units[:, :, timeline.size :])
+        _, later = _sources(timeline, range(timeline.size, units.shape[2]))
+        np.add.at(folded.swapaxes(0, 2), later, units[:, :, timeline.size :].swapaxes(0, 2))
     return folded
 
 

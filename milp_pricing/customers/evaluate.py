@@ -78,9 +78,15 @@ class Evaluator:
         values = self._accounts(policy.cycle).values[0]
         if policy.prefix and self.problem.discount_rate is not None:
             # The prefix is a plan, and the cycle's prices come after it.
-            cycle = timeline_of(self.problem, len(policy.cycle))
-            fields = {field.name: getattr(cycle, field.name) for field in dataclasses.fields(cycle)}
-            plan = Plan(**fields | {"size": len(policy.prefix), "after": policy.cycle})
+            lap = self._timeline(policy)
+            plan = Plan(
+                size=len(policy.prefix),
+                after=policy.cycle,
+                ladder=lap.ladder,
+                pace=lap.pace,
+                rate=lap.rate,
+                unit_costs=lap.unit_costs,
+            )
             opening = self.accountant.accounts(plan, np.array([policy.prefix])).values[0]
             values = opening + weighted(values, plan.weight(plan.size))
         return list(values.tolist())
@@ -155,7 +161,7 @@ class Evaluator:
             scenario_values=tuple(self.values(policy)) if self._scenarios else (),
             violations=tuple(self.violations(policy)),
             history=tuple(problem.history),
-            start_date=timeline.dates.start if (timeline := self._timeline(lap)).dates else None,
+            start_date=dates.start if (dates := self._timeline(lap).dates) else None,
             period=problem.period,
         )
 
@@ -173,6 +179,7 @@ class Evaluator:
     def _breaks(self, rule: Rule, calendar: Calendar, policy: Policy) -> bool:
         """Whether a rule on sales fails in some scenario. Fractions decide only the near cases."""
         doubtful = []
+        verdict: bool | None
         for scenario, units in enumerate(self.phase_units(policy)):
             if self.exact:
                 verdict = _holds(rule, calendar, units)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from milp_pricing.core.budget import checkpoint
+from milp_pricing.core.budget import checkpoint, chunks
 from milp_pricing.core.numbers import Array, array
 from milp_pricing.customers.waiting import Queue
 
@@ -10,9 +10,13 @@ from milp_pricing.customers.waiting import Queue
 def run(queue: Queue, masses: Array, levels: Array, arrivals: Array) -> tuple[Array, Array]:
     """Step each mass through its row of `levels`. Gives the units in each step, and the masses."""
     units = np.zeros(levels.shape, dtype=masses.dtype)
-    for step, multiplier in enumerate(arrivals):
-        checkpoint()
-        units[:, step], masses = queue.step(masses, levels[:, step], multiplier)
+    for part in chunks(len(arrivals), masses.size):
+        before = []
+        for step, multiplier in enumerate(arrivals[part].tolist(), start=part.start):
+            checkpoint()
+            before.append(masses)
+            masses = queue.after(masses, levels[:, step], multiplier)
+        units[:, part] = queue.sold(np.stack(before, axis=1), levels[:, part], arrivals[part])
     return units, masses
 
 

@@ -63,15 +63,21 @@ class Queue:
         `masses` are shaped (..., rows, states). `levels` and the multiplier on `arrivals` are each
         one for all masses, or one for each.
         """
-        units = (masses * self.sells[levels]).sum(axis=(-2, -1)) + self.own_sales[levels] * arrivals
-        return units, self.after(masses, levels, arrivals)
+        return self.sold(masses, levels, arrivals), self.after(masses, levels, arrivals)
+
+    def sold(self, masses: Array, levels: Any, arrivals: Any = 1) -> Any:
+        """The units of `step` alone."""
+        waited = (masses * self.sells[levels]).sum(axis=(-2, -1))
+        return waited + self.own_sales[levels] * arrivals
 
     def after(self, masses: Array, levels: Any, arrivals: Any = 1) -> Array:
         """The masses of `step` alone."""
         later, kept = np.empty_like(masses), self.waited(masses, levels)[..., self.shift :, :]
         later[...] = self.fresh[levels]
-        if not (isinstance(arrivals, int) and arrivals == 1):
-            later *= np.asarray(arrivals)[..., None, None]
+        if isinstance(arrivals, np.ndarray):
+            later *= arrivals[..., None, None]
+        elif arrivals != 1:
+            later *= arrivals
         later[..., : kept.shape[-2], :] += kept
         return later
 

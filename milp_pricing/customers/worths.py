@@ -205,7 +205,9 @@ class Waiting:
         error = rounding * np.maximum(np.abs(most), np.abs(least))
         self.box, self.rounding = Box.between(least, most, 2 * error), rounding
         self._pays_above = self.pays + rounding * np.abs(self.pays)
-        self._own_above = self.own + sum(rounding * np.abs(each.own) + each.excess for each in segments)
+        self._own_above = self.own + sum(
+            rounding * np.abs(each.own) + each.excess for each in segments
+        )
         for level in range(self.levels):
             self._pays_above[level] += self.carried(error, level)
             self._own_above[level] += self.after(np.zeros(self.cells), level) @ error
@@ -225,7 +227,9 @@ class Waiting:
 
     def carried(self, worth: Array, level: int) -> Array:
         """A worth after a phase at this level, as seen from before it, without that phase's pay."""
-        earlier = [each.queue.carried(worth[part].reshape(each.shape), level) for each, part in self._parts]
+        earlier = [
+            each.queue.carried(worth[part].reshape(each.shape), level) for each, part in self._parts
+        ]
         return np.concatenate(earlier, axis=None)
 
     def masses(self, cycle: Sequence[int]) -> Array:

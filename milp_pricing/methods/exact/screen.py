@@ -61,7 +61,7 @@ class _Rows:
     @cached_property
     def launch(self) -> Array:
         """Marks the first phase, if nothing precedes it. A run certainly starts there."""
-        return np.arange(self.levels.shape[1]) == (1 if self.timeline.previous(0) is None else -1)
+        return np.equal(np.arange(self.levels.shape[1]), 1) & (self.timeline.previous(0) is None)
 
 
 class Screen:
