@@ -3,7 +3,8 @@
 import dataclasses
 import time
 
-from milp_pricing.core.budget import Budget, Stopped, overtime, spending
+from milp_pricing.backends.answer import overtime
+from milp_pricing.core.budget import Budget, Stopped, spending
 from milp_pricing.formulations.common import Model
 from milp_pricing.formulations.reading import read_mixture
 from milp_pricing.methods.milp.integer import offer_solution

@@ -2,6 +2,7 @@
 
 import csv
 import dataclasses
+import json
 import os
 import subprocess
 import sys
@@ -244,6 +245,16 @@ def test_a_built_model_has_the_known_optimum(name, formulation, direct):
     assert (found.status, found.solver) == ("optimal", "highs")
     assert found.value == pytest.approx(EXPECTED[name]["value"], rel=1e-11)
     assert 0 < found.effort.build_seconds < found.seconds
+
+
+@pytest.mark.slow
+def test_the_formulations_agree_on_a_plan_and_on_scenarios():
+    plans = CASES.parent / "plans"
+    expected = json.loads((plans / "expected.json").read_text())
+    models = {name: plans / f"{name}.toml" for name in ("plan-10", "scenarios-04")}
+    frame = mp.compare(models, formulations=["calendar", "compact", "problem"], solvers="highs")
+    assert list(frame["status"]) == ["optimal"] * 10
+    assert list(frame["value"]) == pytest.approx([expected[m]["value"] for m in frame["model"]])
 
 
 @pytest.mark.parametrize("direct", [True, False])
