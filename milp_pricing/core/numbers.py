@@ -8,21 +8,34 @@ import math
 import numbers
 import re
 import sys
-from collections.abc import Mapping, Set
+from collections.abc import Mapping, Sequence, Set
 from decimal import Decimal, InvalidOperation
 from fractions import Fraction
-from typing import Any, TypeAlias
+from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
 from milp_pricing.core import limits
 from milp_pricing.core.errors import InputError, shown
+from milp_pricing.core.spelt_numbers import chosen_reading, doubt_between, is_money, readings
 
 Number: TypeAlias = int | float | Fraction
 Vector: TypeAlias = tuple[Number, ...]
 Matrix: TypeAlias = tuple[Vector, ...]
 Array: TypeAlias = NDArray[Any]
+
+
+class ArrayLike(Protocol):
+    """A NumPy array, or a pandas Series or DataFrame."""
+
+    def __array__(self) -> Array: ...
+
+
+# What a user may give for each of those. Text is such as "1/3".
+NumberLike: TypeAlias = Number | Decimal | str | np.number[Any]
+VectorLike: TypeAlias = Sequence[NumberLike] | ArrayLike
+MatrixLike: TypeAlias = Sequence[VectorLike] | ArrayLike
 
 _DIGIT_CEILING = 10**limits.MAX_DIGITS
 
@@ -129,6 +142,11 @@ def _fraction(value: object, key: str) -> Fraction:
         exact = Fraction(int(value.numerator), int(value.denominator))
     elif isinstance(value, float | np.floating | Decimal):
         exact = _decimal(str(value), key)
+    elif isinstance(value, str) and is_money(value):
+        found = readings(value)
+        if not (plain := chosen_reading(value.strip(), found, set(), point_is_decimal=True)):
+            raise InputError(f"{key} is {shown(value)}, {doubt_between(found)}")
+        exact = _fraction(plain, key)
     elif isinstance(value, str):
         top, slash, bottom = value.partition("/")
         if slash and not (top.strip() and bottom.strip()):

@@ -22,6 +22,7 @@ _MONTHS = (
 )
 _WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 _CLOCK = re.compile(r"[t ,]+\d\d?:\d\d(:\d\d(\.\d+)?)? ?([ap]m)? ?(z|utc|[+-]\d\d:?\d\d)?$")
+_WEEK_OF = re.compile(r"^(w/[bce]|week (of|beginning|commencing|starting|ending)) ")
 _FILLERS = ("st", "nd", "rd", "th", "of", "de")
 _PIVOT = 69  # a two-digit year from here on is in the 1900s, as in POSIX
 
@@ -61,7 +62,7 @@ def spellings(text: str) -> dict[str, date]:
     """The date that a text is, for each order of day, month and year in which it is one."""
     if len(text) > 60:
         return {}
-    text = _CLOCK.sub("", text.strip().lower())
+    text = _CLOCK.sub("", _WEEK_OF.sub("", text.strip().lower()))
     if span := re.fullmatch(r"(\d{4}-\d\d-\d\d)/\d{4}-\d\d-\d\d", text):  # pandas' weekly Period
         text = span[1]
     if compact := re.fullmatch(r"((?:19|20)\d\d)(\d\d)(\d\d)", text):

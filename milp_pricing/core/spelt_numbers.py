@@ -48,6 +48,27 @@ def readings(text: str) -> dict[str, str]:
     }
 
 
+def chosen_reading(
+    text: str, found: dict[str, str], marks: set[str], point_is_decimal: bool
+) -> str:
+    """The one of a text's readings that is meant, or "". Other numbers use the decimal `marks`."""
+    if len(set(found.values())) == 1:
+        return next(iter(found.values()))
+    if "%" in text:
+        return found["." if "." in text else ","]
+    if len(marks) == 1:
+        return found[next(iter(marks))]
+    english = text[0] in "$£¥" or text.lstrip("+-").replace(".", "").isdecimal()
+    return found["."] if english and point_is_decimal and not marks else ""
+
+
+def is_money(text: str) -> bool:
+    """Whether this is a number with a currency."""
+    return bool(
+        readings(text) and re.search(r"[^\d\s.,'’%/+−-]", re.sub(r"\d[eE][-+\d]", "", text))
+    )
+
+
 def doubt_between(found: dict[str, str]) -> str:
     """What to say of a text whose two readings differ."""
     small, large = sorted(found.values(), key=len, reverse=True)

@@ -12,10 +12,10 @@ from pathlib import Path
 from typing import Any
 
 from milp_pricing.core import limits
+from milp_pricing.core.cells import Cell, Row, with_numbers
 from milp_pricing.core.errors import InputError, TooLargeError, shown, unknown
 from milp_pricing.core.numbers import number
-from milp_pricing.core.spelt_numbers import readings
-from milp_pricing.files.cells import Cell, Row, with_numbers
+from milp_pricing.core.spelt_numbers import is_money, readings
 from milp_pricing.files.text import decode, read_bytes
 
 _SAMPLE = 50_000  # characters that decide the delimiter
@@ -39,25 +39,30 @@ class Allowance:
 
 
 def read_grid(
-    path: Path, sheet: str | None = None, allowance: Allowance | None = None
+    path: Path, sheet: str | None = None, allowance: Allowance | None = None, one_list: bool = False
 ) -> list[Row]:
-    """Every row of a CSV file, or of a sheet in an xlsx file. Rows may differ in length."""
+    """Every row of a CSV file, or of a sheet in an xlsx file. Rows may differ in length.
+
+    If the file holds `one_list`, its commas may be decimal ones although nothing quotes them.
+    """
     content, allowance = read_bytes(path, limits.MAX_FILE_BYTES), allowance or Allowance()
     allowance.spend(size=len(content))
     if path.suffix.lower() in (".xlsx", ".xlsm") or content.startswith(b"PK\3\4"):
         return xlsx_rows(content, sheet, allowance)
     if sheet is not None:
         raise InputError("only an xlsx file has sheets")
-    return csv_rows(content, allowance)
+    return csv_rows(content, allowance, one_list)
 
 
-def csv_rows(content: bytes, allowance: Allowance) -> list[Row]:
+def csv_rows(content: bytes, allowance: Allowance, one_list: bool) -> list[Row]:
     """The cells of delimited text."""
     text = decode(content)[0]
     # Excel's own way to state the delimiter.
     stated = re.match(r'"?sep=([^\w"\n])"?.*', text, re.IGNORECASE)
     text = text[stated.end() :] if stated else text
     delimiter = stated[1] if stated else _delimiter(text[:_SAMPLE])
+    if one_list and not stated and delimiter == "," and _is_one_column(text[:_SAMPLE]):
+        delimiter = "|" if re.search("[$£]", text) else ";"
     allowance.spend(cells=text.count("\n") + (0 if delimiter == " " else text.count(delimiter)))
     reader, rows = _reader(text, delimiter, strict=True), list[Row]()
     try:
@@ -99,6 +104,20 @@ def _delimiter(sample: str) -> str:
     if splitting == [" "] and scores[" "][0] >= digits(",")[0]:
         return " "
     return max((mark for mark in splitting if mark != " "), key=scores.__getitem__, default=",")
+
+
+def _is_one_column(sample: str) -> bool:
+    """Whether the commas are inside numbers: in "19,99 €", or in lines under a lone heading."""
+    lines = [line.strip() for line in sample.splitlines()]
+    split = [line for line in lines if re.search(r"\d,|,\d", line)]
+    if not split or not all(map(readings, split)) or re.search(r"[$£]\d+,\d\d?\b", sample):
+        return False
+    if all(is_money(line) or line.endswith("%") for line in split):
+        return True
+    words = [line for line in lines if line and not readings(line)]
+    wholes = [int(found[0]) for line in split if (found := re.match(r"\d{1,9}", line))]
+    counting = all(later == earlier + 1 for earlier, later in itertools.pairwise(wholes))
+    return bool(words) and "," not in words[-1] and not counting
 
 
 def _only_labels(pieces: list[str]) -> bool:

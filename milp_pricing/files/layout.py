@@ -1,119 +1,139 @@
-"""Telling a sheet's titles and labels from its numbers.
-
-Nothing that could be data is skipped on a guess. Where two readings are possible, the error names
-the cell and how to settle it.
-"""
+"""Finding the table in a sheet: what is above it, below it and beside it."""
 
 import itertools
 import re
-from typing import NamedTuple
 
+from milp_pricing.core.cells import Cell, Row, with_numbers
 from milp_pricing.core.errors import InputError
-from milp_pricing.core.numbers import Number, number
-from milp_pricing.files.cells import Cell, Row
-
-MISSING = ("nan", "na", "n/a", "null", "none", "<na>")
-TOTALS = "weight|total|sum|mean|average"
-
-_NOT_LABELS = (*MISSING, "inf", "infinity", "true", "false")
-_INDEX_HEADING = re.compile(
-    r"|#|unnamed: 0|(.*[ _])?(id|index|no\.?|nr\.?|number|name|label)"
-    r"|path|customer|week|month|phase|state|level",
-    re.IGNORECASE,
+from milp_pricing.problem.labelled.table import (
+    ID,
+    TIME,
+    Table,
+    cell_at,
+    counts_from,
+    directions,
+    is_text,
+    is_word,
+    names,
+    pattern_of,
 )
 
 
-class Table(NamedTuple):
-    """A sheet's numbers by row, and each line of labels that went with them."""
+def find_table(name: str, grid: list[Row], square: bool) -> Table:
+    """The header and the rows of data. The shape of a `square` table will be checked later."""
+    rows = _without_margins(grid)
+    if not any(map(_has_numbers, rows)):
+        raise rows[-1][-1].fault("and no cell holds a number")
+    while _is_footnote(rows[-1], rows[-2:][0], square):
+        rows.pop()
+    rows = _with_corner(rows)
+    start = next((at for at in range(len(rows)) if not _is_title(rows, at, square)), len(rows) - 1)
+    titles, body = rows[:start], rows[start:]
+    width = max(map(len, body))
+    if len(body) > 1 and _numbers_the_columns(body, titles[-1] if titles else [], width):
+        titles, body = [*titles, body[0]], body[1:]
+        return _without_remarks(Table(name, titles.pop(), body, titles=titles))
+    header = _header(titles, body, width)
+    return _without_remarks(Table(name, header, body, titles=titles[: len(titles) - bool(header)]))
 
-    numbers: list[list[Number]]
-    labels: list[Row]
 
-
-def trimmed(rows: list[Row]) -> list[Row]:
-    """Without empty rows, empty columns on the left, remarks and trailing empty cells."""
-    rows = [kept for row in rows if (kept := without_trailing(row, ("",)))]
+def _without_margins(grid: list[Row]) -> list[Row]:
+    """Without empty rows, empty columns on the left, and empty cells at the end of a row."""
+    ends = ((row, max((c.column + 1 for c in row if c.text), default=0)) for row in grid)
+    rows = [row[:end] for row, end in ends if end]
     if not rows:
         raise InputError("is empty")
-    if not any(map(has_numbers, rows)):
-        raise rows[-1][-1].fault("and no cell holds a number")
-    rows = _without_remarks(rows)
     # A lone title may sit to the left of its table.
-    margin = min(first(row).column for row in rows if has_numbers(row) or first(row) != row[-1])
-    return [row if first(row).column < margin else row[margin:] for row in rows]
+    starts = [_first(row).column for row in rows if _has_numbers(row) or _first(row) != row[-1]]
+    margin = min(starts, default=0)
+    return [row if _first(row).column < margin else row[margin:] for row in rows]
 
 
-def _without_remarks(rows: list[Row]) -> list[Row]:
-    """Drop a last column that is headed as remarks."""
-    width = max(map(len, rows))
-    heading = next(row[-1] for row in rows if len(row) == width)
-    if not names(heading, "note|remark|comment"):
-        return rows
-    kept = [cut for row in rows if (cut := without_trailing(row[: width - 1], ("",)))]
-    return kept if any(map(has_numbers, kept)) else rows
+def _without_remarks(table: Table) -> Table:
+    if table.width > 1 and names(table.heading(table.width - 1), "note|remark|comment"):
+        rest = table.without_column(table.width - 1)
+        return rest if any(map(_has_numbers, rest.body)) else table
+    return table
 
 
-def refuse_totals(rows: list[Row]) -> None:
-    """Refuse a row of totals, which would pass for one more row of data."""
-    for row in rows if len(rows) > 1 else []:
-        if names(label := first(row), TOTALS):
-            raise label.fault("so its row may not belong with the others; remove or rename it")
+def _with_corner(rows: list[Row]) -> list[Row]:
+    """pandas gives the name of the rows a line of its own, under the name of the columns."""
+    for at, (upper, lower) in enumerate(itertools.pairwise(rows[:-1][:20])):
+        name = lower[0]
+        if len(lower) == 1 < len(upper) and is_word(name) and upper[0].number is None:
+            named = names(name, f"{ID}|{TIME}") or directions(name.text) in (["from"], ["to"])
+            if named and not any(map(_has_numbers, rows[:at])) and len(upper) >= len(rows[-1]):
+                banner = [[Cell(name.row, 0), upper[0]]] if upper[0].text else []
+                return [*rows[:at], *banner, [name, *upper[1:]], *rows[at + 2 :]]
+    return rows
 
 
-def names(cell: Cell, words: str) -> bool:
-    """Whether the cell is one of the alternatives in the pattern `words`, or its plural."""
-    return bool(re.fullmatch(f"(?:{words})s?:?", cell.text, re.IGNORECASE))
+def _is_title(rows: list[Row], at: int, square: bool) -> bool:
+    """Words or a comment. A year may be among them, as when a comma splits "Moves, 2024"."""
+    row, below = rows[at], rows[at + 1 : at + 2]
+    others = [cell for cell in row if cell.text and not is_word(cell)]
+    if not others or _is_comment(row):
+        return True
+    dated = len(others) == 1 and others[0].number in range(1900, 2200) and is_word(_first(row))
+    return dated and bool(below) and (square or not _has_numbers(below[0]))
 
 
-def without_trailing(row: Row, texts: tuple[str, ...]) -> Row:
-    """The row up to its last cell that holds none of `texts`."""
-    return list(itertools.dropwhile(lambda cell: cell.text.lower() in texts, row[::-1]))[::-1]
+def _is_comment(row: Row) -> bool:
+    return row[0].text.startswith("# ") or (row[0].text == "#" and _has_numbers(row))
 
 
-def numbers_in(row: Row, margin: int, width: int) -> list[Number]:
-    """The `width` numbers that must follow the first `margin` cells."""
-    padding = (Cell(row[-1].row, row[-1].column + step) for step in itertools.count(1))
-    numbers = []
-    for cell in itertools.islice(itertools.chain(row, padding), margin, margin + width):
-        if cell.number is None:
-            hint = "; labels go on the left" if cell == row[-1] and is_word(cell) else ""
-            raise cell.fault("but must be a number" + (hint if cell.text else "; type 0 for zero"))
-        numbers.append(number(cell.value(), str(cell)))
-    return numbers
+def _is_footnote(row: Row, above: Row, square: bool) -> bool:
+    """A last line of prose. In a list, a word or two could stand for a number."""
+    if _has_numbers(row) or not is_word(_first(row)):
+        return False
+    text, apart = _first(row).text, row[0].row > above[0].row + 1
+    marked = re.search(r"^[*#]|: |^(source|note)s?\b|( \S+){3}", text, re.IGNORECASE)
+    return bool(marked) or (" " in text and len(row) == 1 and (apart or square))
 
 
-def first(row: Row) -> Cell:
-    """The first cell that holds anything."""
+def _numbers_the_columns(body: list[Row], above: Row, width: int) -> bool:
+    """Whether the first row with numbers has a heading's corner, and goes up in even steps."""
+    corner = list(itertools.takewhile(lambda cell: cell.number is None, body[0]))
+    cells = [cell for cell in body[0][len(corner) :] if cell.number is not None]
+    if not (corner and cells and all(names(cell, f"{ID}|{TIME}") for cell in corner)):
+        return False
+    if counts_from(cells, 0, 1):
+        return True
+    if len(above) >= width or len(body[0]) < width or corner[0].text == body[1][0].text:
+        return False
+    steps = [b.value() - a.value() for a, b in itertools.pairwise(cells)]
+    if not steps:
+        return cells[0].number in range(1900, 2200)
+    return (
+        not corner[0].text or 2 * steps.count(1) >= len(steps) or len(steps) > len(set(steps)) == 1
+    )
+
+
+def _header(titles: list[Row], body: list[Row], width: int) -> Row:
+    """The last of the titles, if it has a word for each column."""
+    if not titles:
+        return []
+    row = titles[-1]
+    if _is_comment(row):  # as NumPy writes a header
+        row = with_numbers([[row[0]._replace(text=row[0].text[2:]), *row[1:]]], True)[0]
+        row = row[(not row[0].text and len(row) > width) :]
+    labelled = width > 1 and is_text([line[0] for line in body])
+    for earlier, later in itertools.pairwise([*titles[-2:-1], row]):
+        adjoining = earlier[0].row + 1 == later[0].row == body[0][0].row - 1
+        if labelled and adjoining and len(later) == 1 and len(earlier) == width:
+            raise cell_at(later, 1).fault("but must be a number; fill it in")
+    if sum(bool(cell.text) for cell in row) == 1 and (len(row) != width or width > 2):
+        return []
+    if len(row) == width - 1 and labelled and row[0].text and not names(row[0], f"{ID}|{TIME}"):
+        return [Cell(row[0].row, row[0].column), *row]  # R leaves out the corner
+    numbered = ("0" in pattern_of(row[-1]) and row[-1].number is None) or names(row[0], ID)
+    fits = len(row) >= width and (width > 1 or len(row) == 1 or names(row[0], f"{ID}|{TIME}"))
+    return row if fits or (numbered and len(row) < width) or _is_comment(titles[-1]) else []
+
+
+def _first(row: Row) -> Cell:
     return next(cell for cell in row if cell.text)
 
 
-def has_numbers(row: Row) -> bool:
-    """Whether any cell is a number."""
+def _has_numbers(row: Row) -> bool:
     return any(cell.number is not None for cell in row)
-
-
-def counts_from(cells: Row, *starts: int) -> bool:
-    """Whether the cells are consecutive whole numbers from one of `starts`."""
-    return any(all(cell.number == n for n, cell in enumerate(cells, start)) for start in starts)
-
-
-def heads_labels(cell: Cell) -> bool:
-    """Whether a heading, such as "id" or none at all, marks its column as labels."""
-    return len(cell.text) < 100 and bool(_INDEX_HEADING.fullmatch(cell.text))
-
-
-def is_word(cell: Cell) -> bool:
-    """Whether this is text, and no damaged number such as "5O", "#DIV/0!" or "nan"."""
-    if cell.number is not None or cell.text.lower().lstrip("+-") in _NOT_LABELS:
-        return False
-    if re.fullmatch(r"#[A-Z/0]+[!?]?|=.*", cell.text):
-        return False
-    return cell.text[:1].isalpha() or cell.text == "#" or bool(re.search(r"[^\W\d]{3}", cell.text))
-
-
-def label_number(label: Cell) -> Number | None:
-    """A label's number, or the only one in its text, as in "price 20"."""
-    if label.number is not None:
-        return label.number
-    found = re.findall(r"[0-9]+(?:[.,][0-9]+)?", label.text)
-    return float(found[0].replace(",", ".")) if len(found) == 1 else None

@@ -28,7 +28,23 @@ _LONG_INTEGER = re.compile(rf"(?<![\d_])[\d_]{{{limits.MAX_DIGITS}}}")
 
 
 def load(path: PathLike) -> Problem:
-    """Read a model file, in TOML or JSON. The sheets that it names are relative to its folder."""
+    """Read a model file, in TOML or JSON. The sheets that it names are relative to its folder.
+
+    Returns:
+        The problem, with the numbers of its sheets written in.
+
+    Raises:
+        InputError: If a file cannot be read or could mean two things. The message names the file,
+            and the key or the cell.
+
+    Warns:
+        InputWarning: If part of a sheet was left out, or an order of labels had to be assumed.
+
+    Example:
+        >>> import milp_pricing as mp
+        >>> mp.load("models/shop.toml").prices
+        (20, 30, 40, 50)
+    """
     file = as_path(path)
     with located(f"{printable(str(file))}: "):
         if file.suffix.lower() in (".csv", ".xlsx"):
@@ -49,7 +65,19 @@ def load(path: PathLike) -> Problem:
 
 
 def load_result(path: PathLike) -> Result:
-    """Read a result that `save` or `solve --json` wrote."""
+    """Read a result that `save` or `solve --json` wrote.
+
+    Returns:
+        The result, with its problem and its options.
+
+    Raises:
+        InputError: If the file cannot be read, or is not a result.
+
+    Example:
+        >>> import milp_pricing as mp
+        >>> mp.load_result("tests/format1/result-howard.json").status == "optimal"
+        True
+    """
     file = as_path(path)
     with located(f"{printable(str(file))}: "):
         return Result.from_json(decode(read_bytes(file, limits.MAX_RESULT_BYTES))[0])

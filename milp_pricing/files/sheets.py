@@ -4,47 +4,42 @@ import os
 import re
 import unicodedata
 from pathlib import Path
-from typing import Any
 
+from milp_pricing.core.cells import Row
 from milp_pricing.core.errors import InputError, located, printable, shown
-from milp_pricing.core.numbers import Vector
-from milp_pricing.files import layout
-from milp_pricing.files import lists as ragged
-from milp_pricing.files import matrices as shaped
-from milp_pricing.files.cells import Row
 from milp_pricing.files.grids import Allowance, read_grid
+from milp_pricing.files.layout import find_table
 from milp_pricing.files.text import as_path
+from milp_pricing.problem.labelled.table import Table
 
 _NAME = re.compile(r"(?P<file>.+\.(?:csv|tsv|txt|xlsx|xlsm))(?:#(?P<sheet>.+))?", re.IGNORECASE)
 
 
 class Sheets:
-    """The sheets of one model, which share the limits on size and must agree on their labels."""
+    """The sheets of one model, which share the limits on size."""
 
     def __init__(self, folder: Path) -> None:
         self._folder, self._allowance = folder, Allowance()
-        self._rows: dict[str, list[Row]] = {}
-        self._labels: dict[object, tuple[str, list[str]]] = {}
+        self._grids: dict[tuple[str, bool], list[Row]] = {}
 
-    def read(self, name: str, key: str, states: Vector | None) -> list[Any]:
-        """The numbers for `key`. `states` are the valuations, if the numbers go by valuation."""
+    def read(self, name: str, key: str) -> Table:
+        """The table in the sheet that `key` names."""
         parts = _NAME.fullmatch(name.strip()) if len(name) < 4096 else None
         if not parts:
             raise InputError(
-                f"{shown(name)} is neither a list nor the name of a .csv or .xlsx file"
+                f"{key}: {shown(name)} is neither a list nor the name of a .csv or .xlsx file"
             )
-        with located(f"{printable(name)}: "):
-            if name in self._rows:
-                self._allowance.spend(cells=sum(map(len, self._rows[name])))
+        place = f"{key}: {printable(name)}"
+        one_list = key not in ("transitions", "beliefs", "paths", "arrivals")
+        with located(f"{place}: "):
+            if grid := self._grids.get((name, one_list)):
+                self._allowance.spend(cells=sum(map(len, grid)))
             else:
-                cells = read_grid(self._find(parts["file"]), parts["sheet"], self._allowance)
-                self._rows[name] = layout.trimmed(cells)
-            table = _table(self._rows[name], key, states)
-            for labels in table.labels:
-                self._check_order(labels, name, states)
-        if key in ("transitions", "beliefs", "paths"):
-            return table.numbers
-        return [number for row in table.numbers for number in row]
+                grid = read_grid(
+                    self._find(parts["file"]), parts["sheet"], self._allowance, one_list
+                )
+                self._grids[name, one_list] = grid
+            return find_table(place, grid, square=key in ("transitions", "beliefs"))
 
     def _find(self, name: str) -> Path:
         """The file, even if the model comes from a system with other separators or accents."""
@@ -54,18 +49,3 @@ class Sheets:
         if found := next(filter(os.path.exists, paths), None):
             return found
         raise InputError(f"no such file in {printable(str(self._folder.absolute()))}")
-
-    def _check_order(self, labels: Row, name: str, states: Vector | None) -> None:
-        """The same labels must come in the same order, across and down and in every sheet."""
-        texts = [cell.text.lower() for cell in labels]
-        place = f"from {labels[0]} of {printable(name)}"
-        first_place, first = self._labels.setdefault((states, *sorted(texts)), (place, texts))
-        for cell, text, expected in zip(labels, texts, first, strict=True):
-            if text != expected:
-                raise cell.fault(f"but the same labels have {shown(expected)} here, {first_place}")
-
-
-def _table(rows: list[Row], key: str, states: Vector | None) -> layout.Table:
-    if states is not None:
-        return shaped.by_state(rows, states) if key == "arrivals" else shaped.matrix(rows, states)
-    return ragged.paths(rows) if key == "paths" else ragged.listed(rows, in_order=key == "season")

@@ -4,13 +4,26 @@ import dataclasses
 import datetime
 import json
 import math
+import re
+from collections import Counter
 from collections.abc import Callable, Iterable, Mapping
+from decimal import Decimal
 from fractions import Fraction
 from typing import Any, TypeAlias
 
 from milp_pricing.core import limits
+from milp_pricing.core.cells import Row
 from milp_pricing.core.errors import InputError, UnsupportedError, located, shown, unknown
-from milp_pricing.core.numbers import Vector, items, positive, vector, whole
+from milp_pricing.core.numbers import Vector, items, positive, whole
+from milp_pricing.problem.labelled.fields import (
+    BY_PHASE,
+    BY_STATE,
+    in_path_order,
+    in_phase_order,
+    in_state_order,
+    plain_list,
+)
+from milp_pricing.problem.labelled.table import Table
 from milp_pricing.problem.market import Market, Segment, ladder
 from milp_pricing.problem.problem import Problem
 from milp_pricing.problem.rules import RULE_KINDS, AnyRule, Rule, describe
@@ -19,12 +32,42 @@ from milp_pricing.problem.table import RewardTable
 
 FORMAT = 1
 
-# Reads the numbers for a key from a named sheet, given the valuations that may label them.
-SheetReader: TypeAlias = Callable[[str, str, Vector | None], list[Any]]
+# Finds the table in the sheet of a given name, for a given key.
+SheetReader: TypeAlias = Callable[[str, str], Table]
 
 _SETTINGS = [field.name for field in dataclasses.fields(Problem) if field.name != "market"]
-_TOP_KEYS = ["format", "prices", "segments", "scenarios", "tail", "table", "block", *_SETTINGS]
+_TOP_KEYS = ["format", "prices", "segments", "scenarios", "tail", "table", "block", "label_order"]
+_TOP_KEYS += _SETTINGS
 _SEGMENT_KEYS = [field.name for field in dataclasses.fields(Segment)]
+
+
+@dataclasses.dataclass(frozen=True)
+class _Context:
+    """What the top of a file hands down to its segments."""
+
+    read_sheet: SheetReader | None
+    label_order: tuple[str, ...] = ()
+    prices: Vector = ()
+    price_labels: Row | None = None
+
+    def within(self, fields: dict[str, Any], keys: Iterable[str]) -> "_Context":
+        """Take a section's own label order out of `fields`, and replace names of sheets in it."""
+        labels = items(fields.pop("label_order", self.label_order), "label_order", limits.MAX_SIZE)
+        for index, label in enumerate(labels):
+            if not isinstance(label, str | int | float | Decimal):
+                raise InputError(f"label_order[{index}] is {shown(label)}, but must be a label")
+        order = tuple(map(str, labels))
+        if repeated := [label for label, count in Counter(order).items() if count > 1]:
+            raise InputError(f"label_order has {shown(repeated[0])} twice")
+        for key in keys:
+            name: Any = fields.get(key)
+            # One unit cost may be text too, such as "1/3".
+            named = isinstance(name, str) and (
+                key != "unit_cost" or re.search(r"\.[a-zA-Z]{3}", name)
+            )
+            if self.read_sheet and named:
+                fields[key] = dataclasses.replace(self.read_sheet(name, key), label_order=order)
+        return dataclasses.replace(self, label_order=order)
 
 
 def problem_from_dict(document: object, read_sheet: SheetReader | None = None) -> Problem:
@@ -32,9 +75,12 @@ def problem_from_dict(document: object, read_sheet: SheetReader | None = None) -
     check_format(document)
     fields = _fields(document, _TOP_KEYS, required=["prices"])
     fields.pop("format", None)
-    for key in ("prices", "season"):
-        _fetch(fields, key, None, read_sheet)
-    market = _market(fields, read_sheet)
+    context = _Context(read_sheet).within(fields, ("prices", *BY_PHASE))
+    prices, labels = plain_list(fields.pop("prices"), "prices")
+    market = _market(
+        fields, dataclasses.replace(context, prices=ladder(prices), price_labels=labels)
+    )
+    fields |= in_phase_order(fields)
     rules = _sections(fields.pop("rules", []), "rules", limits.MAX_RULES)
     return Problem(market, rules=[_rule(rule, place) for place, rule in rules], **fields)
 
@@ -128,13 +174,11 @@ def laid_out(value: Any, indent: str = "") -> str:
     return f"{opening}\n{inner}" + f",\n{inner}".join(lines) + f"\n{indent}{closing}"
 
 
-def _market(
-    fields: dict[str, Any], read_sheet: SheetReader | None
-) -> Market | Scenarios | RewardTable:
+def _market(fields: dict[str, Any], context: _Context) -> Market | Scenarios | RewardTable:
     """Take the market's keys out of `fields`."""
-    prices = ladder(fields.pop("prices"))
+    prices = context.prices
     if "scenarios" in fields:
-        return _scenarios(fields, prices, read_sheet)
+        return _scenarios(fields, context)
     if "tail" in fields:
         raise InputError("tail goes with scenarios")
     if "table" in fields:
@@ -146,10 +190,10 @@ def _market(
     if "segments" not in fields:
         raise InputError("segments is missing")
     sections = _sections(fields.pop("segments"), "segments", limits.MAX_SEGMENTS)
-    return Market(prices, [_segment(each, place, prices, read_sheet) for place, each in sections])
+    return Market(prices, [_segment(each, place, context) for place, each in sections])
 
 
-def _scenarios(fields: dict[str, Any], prices: Vector, read: SheetReader | None) -> Scenarios:
+def _scenarios(fields: dict[str, Any], context: _Context) -> Scenarios:
     for key in fields.keys() & {"segments", "table", "block"}:
         raise InputError(f"{key} cannot go with scenarios, which each list their own segments")
     markets, weights, names = [], [], []
@@ -157,21 +201,19 @@ def _scenarios(fields: dict[str, Any], prices: Vector, read: SheetReader | None)
         with located(f"{place}: "):
             own = _fields(section, ["name", "weight", "segments"], belongs_above=_TOP_KEYS)
         with located(f"{place}."):
-            markets.append(_market(own | {"prices": prices}, read))
+            markets.append(_market(own, context))
             weights.append(positive(own.get("weight", 1), "weight"))
             names.append(own.get("name"))
     return Scenarios(markets, weights, names, fields.pop("tail", 1))  # type: ignore[arg-type]
 
 
-def _segment(section: object, place: str, prices: Vector, read: SheetReader | None) -> Segment:
+def _segment(section: object, place: str, context: _Context) -> Segment:
     with located(f"{place}: "):
-        fields = _fields(section, _SEGMENT_KEYS, belongs_above=_TOP_KEYS)
+        fields = _fields(section, [*_SEGMENT_KEYS, "label_order"], belongs_above=_TOP_KEYS)
     with located(f"{place}."):
-        for key in ("valuations", "paths", "weights"):
-            _fetch(fields, key, None, read)
-        states = vector(fields.get("valuations", prices), "valuations", limits.MAX_PRICES)
-        for key in ("arrivals", "transitions", "beliefs"):
-            _fetch(fields, key, states, read)
+        context.within(fields, ("valuations", "paths", "weights", *BY_STATE))
+        fields |= in_path_order(fields, context.prices)
+        fields |= in_state_order(fields, context.prices, context.price_labels)[0]
         return Segment(**fields)
 
 
@@ -230,15 +272,6 @@ def _fields(
 def _folded(word: object) -> str:
     folded = str(word).strip().lower().replace("-", "_").replace(" ", "_")
     return "behaviour" if folded == "behavior" else folded
-
-
-def _fetch(
-    fields: dict[str, Any], key: str, states: Vector | None, read_sheet: SheetReader | None
-) -> None:
-    """Replace the name of a sheet by its numbers."""
-    if read_sheet and isinstance(name := fields.get(key), str):
-        with located(f"{key}: "):
-            fields[key] = read_sheet(name, key, states)
 
 
 def _stated(instance: Any, skip: tuple[str, ...] = ()) -> dict[str, Any]:

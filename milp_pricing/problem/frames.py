@@ -1,60 +1,70 @@
-"""pandas objects as input. They are read by position, so their labels must not say otherwise."""
+"""pandas objects as labelled tables, so that they get the same care as sheets."""
 
 import sys
-from numbers import Real
 from typing import Any
 
-from milp_pricing.core.errors import InputError, shown
-from milp_pricing.core.numbers import is_frame, items
+from milp_pricing.core import limits
+from milp_pricing.core.cells import Cell, Row, with_numbers
+from milp_pricing.core.errors import InputError
+from milp_pricing.core.numbers import is_frame, items, number
+from milp_pricing.problem.labelled.table import Table
+
+_MATRICES = ("transitions", "beliefs")
 
 
-def check_labels(arrivals: Any, valuations: Any, transitions: Any, beliefs: Any) -> None:
-    """Refuse a segment whose pandas objects list the same states in different orders."""
-    given = {"transitions": transitions, "beliefs": beliefs}
-    axes = {
-        f"the {side} of {key}": list(labels)
-        for key, frame in given.items()
-        if is_frame(frame)
-        for side, labels in (("rows", frame.index), ("columns", frame.columns))
-    }
-    for key, series in (("arrivals", arrivals), ("valuations", valuations)):
-        # A Series that merely numbers its entries may come from a table sorted on purpose.
-        if _is_series(series) and set(series.index) != set(range(len(series))):
-            axes[f"the entries of {key}"] = list(series.index)
-    orders: dict[frozenset[str], tuple[str, list[str]]] = {}
-    if axes and valuations is not None:
-        stated = list(map(_text, items(valuations, "valuations")))
-        orders[frozenset(stated)] = "the valuations", stated
-    for place, labels in axes.items():
-        texts = list(map(_text, labels))
-        other, order = orders.setdefault(frozenset(texts), (place, texts))
-        numeric = all(isinstance(label, Real) for label in labels)
-        if valuations is None and numeric and labels != sorted(labels):
-            other, order = "the prices", []
-        if texts != order:
-            raise InputError(
-                f"{place} are labelled {shown(labels)}, in another order than {other}; they are "
-                "read by position, so sort them, or pass .to_numpy() if the order is right"
-            )
-
-
-def unpadded(rows: Any, key: str) -> list[Any]:
-    """The rows of a table, less the missing values with which a DataFrame pads short ones."""
-    entries = items(rows, key)
-    if not is_frame(rows):
-        return entries
-    present = rows.notna().to_numpy()
-    return [
-        row[: 1 + max(marks.nonzero()[0], default=0)]
-        for row, marks in zip(entries, present, strict=False)
-    ]
-
-
-def _is_series(values: object) -> bool:
+def as_table(value: Any, key: str) -> Table | None:
+    """A sheet or a pandas object as a table. None for whatever is to be read by position."""
+    if isinstance(value, Table):
+        return value
     pandas = sys.modules.get("pandas")
-    return pandas is not None and isinstance(values, pandas.Series)
+    if pandas is None or not isinstance(value, pandas.Series | pandas.DataFrame) or value.empty:
+        return None
+    if value.size > limits.MAX_ENTRIES:
+        raise InputError(f"{key} has more entries than the limit of {limits.MAX_ENTRIES:,}")
+    indexed = not _merely_counts(value.index)
+    if is_frame(value):
+        if key in _MATRICES and not indexed and _merely_counts(value.columns):
+            return None
+        frame = value
+    elif ((key in _MATRICES or key == "paths") and value.index.nlevels == 2) or (
+        indexed and key not in (*_MATRICES, "paths")
+    ):
+        frame = value.to_frame("value")
+    else:
+        return None
+    return _table(frame, key, indexed, series=frame is not value)
 
 
-def _text(label: Any) -> str:
-    """A label as text, so that 20, 20.0 and read_csv's "20" are the same."""
-    return str(label).removesuffix(".0")
+def _merely_counts(index: Any) -> bool:
+    return index.name is None and index.dtype.kind == "i" and list(index) == list(range(len(index)))
+
+
+def _table(frame: Any, key: str, indexed: bool, series: bool) -> Table:
+    levels = frame.index.nlevels if indexed else 0
+
+    def label(row: int, column: int, value: Any) -> Cell:
+        return _cell(Cell(row, column, name="a label"), "" if value is None else value)
+
+    def entry(row: int, column: int, value: Any) -> Cell:
+        place = f"{key}[{row}]" + f"[{column}]" * (not series)
+        return _cell(Cell(row, column, name=place), value)
+
+    headings = [*frame.index.names[:levels], *frame.columns.get_level_values(-1)]
+    sides = [frame.index.get_level_values(level) for level in range(levels)]
+    rows: list[Row] = [[label(-1, at, heading) for at, heading in enumerate(headings)]]
+    for row, (*labels, entries) in enumerate(zip(*sides, items(frame, key), strict=True)):
+        cells = [label(row, at, each) for at, each in enumerate(labels)]
+        rows.append(cells + [entry(row, at, each) for at, each in enumerate(entries)])
+    header, *body = with_numbers(rows, point_is_decimal=True)
+    banner = [label(-2, 0, None), label(-2, 1, frame.columns.names[-1])]
+    return Table(key, header, body, levels, [banner])
+
+
+def _cell(place: Cell, value: Any) -> Cell:
+    cell = place._replace(text=str(value).strip())
+    if isinstance(value, str):
+        return cell
+    try:
+        return cell._replace(number=number(value, "", signed=True))
+    except InputError:  # a date, a range or a missing value, to be refused only if it is data
+        return cell

@@ -4,16 +4,20 @@ import itertools
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
+from decimal import Decimal
 from enum import StrEnum
 from fractions import Fraction
-from typing import Any
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 from milp_pricing.core import limits
-from milp_pricing.core.errors import InputError, InputWarning, shown, unknown
+from milp_pricing.core.errors import InputError, InputWarning, located, shown, unknown
 from milp_pricing.core.numbers import (
     Matrix,
+    MatrixLike,
     Number,
     Vector,
+    VectorLike,
     items,
     positive,
     rational,
@@ -21,13 +25,30 @@ from milp_pricing.core.numbers import (
     vector,
     whole,
 )
-from milp_pricing.problem.frames import check_labels, unpadded
+from milp_pricing.problem.labelled.fields import in_path_order, in_state_order
+from milp_pricing.problem.labelled.matrices import ROUNDING
+from milp_pricing.problem.labelled.states import States
 
 UNBOUNDED = "unbounded"
+# Where a segment keeps the numeric labels of pandas objects, until a market brings the prices.
+_UNCHECKED = "_unchecked_labels"
+
+# None, in the fields of the other kind of segment. As in the standard library's stubs, a type
+# checker is not made to ask for a test at each use.
+if TYPE_CHECKING:
+    _Absent: TypeAlias = Any
+else:
+    _Absent = None
 
 
 class Behaviour(StrEnum):
-    """Who buys, among the customers whose valuation is at least the price. A tie buys."""
+    """Who buys, among the customers whose valuation is at least the price. A tie buys.
+
+    Example:
+        >>> import milp_pricing as mp
+        >>> mp.Segment(paths=[[40, 30]], behaviour="lowest-price").behaviour.name
+        'LOWEST_PRICE'
+    """
 
     PATIENT = "patient"
     LOWEST_PRICE = "lowest-price"
@@ -38,7 +59,9 @@ class Behaviour(StrEnum):
 class Segment:
     """One class of customers, with Markov valuations or with listed valuation paths.
 
-    Lists, tuples, arrays and pandas objects are accepted, and kept as tuples.
+    Lists, tuples, arrays and pandas objects are accepted, and kept as tuples. A pandas object is
+    matched by its labels, and a DataFrame may be a long table: of from, to and chance, or of
+    customer, period and valuation.
 
     Attributes:
         arrivals: Customers per period with each valuation (γ). Never normalised.
@@ -51,17 +74,47 @@ class Segment:
         paths: Instead of a chain, the valuation at age 0, 1, … of each kind of customer.
             A 0 ends a path.
         weights: Customers per period on each path. By default equal, summing to 1.
+
+    Raises:
+        InputError: If a key is missing or out of range, or the lengths or labels disagree.
+
+    Warns:
+        InputWarning: If a row was scaled to sum to 1, or the order of labels had to be assumed.
+
+    Example:
+        >>> import milp_pricing as mp
+        >>> moves = [[0.8, 0.1], ["1/4", 0.5]]
+        >>> mp.Segment(arrivals=[30, 10], transitions=moves, patience=2).transitions
+        ((0.8, 0.1), (0.25, 0.5))
+        >>> mp.Segment(paths=[[40, 30, 20], [30]]).longest_wait
+        2
     """
 
-    arrivals: Any = None
-    transitions: Any = None
+    arrivals: Vector | _Absent = None
+    transitions: Matrix | _Absent = None
     patience: int | str | None = None
     name: str | None = None
-    valuations: Any = None
+    valuations: Vector | _Absent = None
     behaviour: str = Behaviour.PATIENT
-    beliefs: Any = None
-    paths: Any = None
-    weights: Any = None
+    beliefs: Matrix | _Absent = None
+    paths: Matrix | _Absent = None
+    weights: Vector | _Absent = None
+
+    if TYPE_CHECKING:  # more is accepted than is kept
+
+        def __init__(
+            self,
+            *,
+            arrivals: VectorLike | None = None,
+            transitions: MatrixLike | None = None,
+            patience: int | str | None = None,
+            name: str | None = None,
+            valuations: VectorLike | None = None,
+            behaviour: str = Behaviour.PATIENT,
+            beliefs: MatrixLike | None = None,
+            paths: MatrixLike | None = None,
+            weights: VectorLike | None = None,
+        ) -> None: ...
 
     def __post_init__(self) -> None:
         if self.name is not None and not (isinstance(self.name, str) and _is_text(self.name)):
@@ -77,11 +130,11 @@ class Segment:
         """Whether customers wait until they buy or the chain lets them leave."""
         return self.patience == UNBOUNDED
 
-    @property
+    @cached_property
     def longest_wait(self) -> int:
         """τ, as stated or as the longest path implies. Only for bounded patience."""
         if self.paths is not None:
-            return max(1, *(len(path) for path, _ in self.weighted_paths())) - 1
+            return max(1, *(path.index(0) if 0 in path else len(path) for path in self.paths)) - 1
         assert isinstance(self.patience, int)
         return self.patience
 
@@ -102,8 +155,9 @@ class Segment:
                 )
         if self.weights is not None:
             raise InputError("weights go with paths; a Markov segment has arrivals")
+        plain, unchecked = in_state_order(vars(self))
+        settle(self, **plain, **({_UNCHECKED: unchecked} if unchecked else {}))
         arrivals = vector(self.arrivals, "arrivals", limits.MAX_PRICES)
-        check_labels(self.arrivals, self.valuations, self.transitions, self.beliefs)
         settle(
             self,
             arrivals=arrivals,
@@ -142,9 +196,10 @@ class Segment:
                 'behaviour = "expected-surplus" cannot go with paths: the expectation needs a '
                 "transition matrix for customers to believe in"
             )
+        settle(self, **in_path_order(vars(self)))
         paths = tuple(
             vector(path, f"paths[{index}]", limits.MAX_PATIENCE + 1)
-            for index, path in enumerate(unpadded(self.paths, "paths"))
+            for index, path in enumerate(items(self.paths, "paths"))
         )
         if not paths:
             raise InputError("paths is empty")
@@ -156,7 +211,17 @@ class Segment:
 
 @dataclass(frozen=True)
 class Market:
-    """The prices that the seller can pick, in rising order, and the customers who face them."""
+    """The prices that the seller can pick, in rising order, and the customers who face them.
+
+    Raises:
+        InputError: If the prices do not rise, or a segment without valuations of its own has
+            another number of states, or labels that contradict the prices.
+
+    Example:
+        >>> import milp_pricing as mp
+        >>> mp.Market([20, "$29.99"], [mp.Segment(paths=[[40, 30]])]).prices
+        (20, 29.99)
+    """
 
     prices: Sequence[Any]
     segments: Sequence[Segment]
@@ -174,6 +239,11 @@ class Market:
             key, states = f"segments[{index}].arrivals", len(segment.arrivals)
             if segment.valuations is None:
                 _match(segment.arrivals, key, "prices", len(self.prices))
+                against = States(states, tuple(self.prices), [])
+                for table, labels in vars(segment).pop(_UNCHECKED, ()):
+                    with located(f"segments[{index}].{table.name}: "):
+                        against.order(table, labels)
+                against.report([])
             if len(self.prices) * states**2 > limits.MAX_CHAIN_CELLS:
                 raise InputError(
                     f"{key} has {states} entries: prices × valuations² is above the limit of "
@@ -227,7 +297,7 @@ def _chain(values: object, key: str, states: int) -> Matrix:
     entries = items(values, key, limits.MAX_PRICES)
     if len(entries) != states:
         raise InputError(f"{key} has {len(entries)} rows, but arrivals has {states} entries")
-    rows = [vector(row, f"{key}[{index}]", limits.MAX_PRICES) for index, row in enumerate(entries)]
+    rows = [_chances(row, f"{key}[{index}]") for index, row in enumerate(entries)]
     for index, row in enumerate(rows):
         _match(row, f"{key}[{index}] (row {index + 1})", "arrivals", states)
     for index, row in enumerate(rows):
@@ -243,8 +313,25 @@ def _chain(values: object, key: str, states: int) -> Matrix:
     return tuple(rows)
 
 
+def _chances(row: object, key: str) -> Vector:
+    entries = items(row, key, limits.MAX_PRICES)
+    noise = (
+        isinstance(entry, float | Decimal) and -ROUNDING < float(entry) < 0 for entry in entries
+    )
+    return vector([0 if tiny else entry for entry, tiny in zip(entries, noise, strict=True)], key)
+
+
 def _hint(rows: Sequence[Vector]) -> str:
-    if all(10 < sum(row) <= 100 * (1 + limits.MAX_ROW_EXCESS) for row in rows):
+    totals = [float(sum(row)) for row in rows]
+    if all(abs(total - 100) <= 1 for total in totals):
+        return ". If these are percentages, divide them by 100"
+    if all(isinstance(entry, int) for row in rows for entry in row) and max(totals) > 2:
+        percentages = "; only if they are percentages, by 100" * all(50 < t <= 100 for t in totals)
+        return (
+            ". They look like counts: divide each row by the number of customers who began in "
+            f"that state, counting those who left too{percentages}"
+        )
+    if all(10 < total <= 100 for total in totals):
         return ". If these are percentages, divide them by 100"
     if all(sum(column) <= 1 + limits.MAX_ROW_EXCESS for column in zip(*rows, strict=True)):
         return ". No column sums above 1, so the matrix may be transposed: row = from, column = to"

@@ -37,6 +37,15 @@ class RewardTable:
             k0 that is followed by k1, …, kM. −inf forbids the window. Kept as a read-only array.
         block: If above 1, windows are read only every `block` phases, from the first. They are
             then two blocks long, and their reward counts for each phase of the first block.
+
+    Raises:
+        InputError: If an axis has another length than the prices, or an entry is not a number.
+        TooLargeError: If the table has too many cells.
+
+    Example:
+        >>> import milp_pricing as mp
+        >>> mp.evaluate(mp.Problem(mp.RewardTable([1, 2], [[1, 4], [2, 1]])), [1, 2]).value
+        3.0
     """
 
     prices: Sequence[Any]
@@ -67,7 +76,19 @@ class RewardTable:
     def from_function(
         cls, prices: Sequence[Any], reward: Callable[[Vector], Any], memory: int
     ) -> "RewardTable":
-        """Tabulate `reward(window)`, where a window is a tuple of `memory` + 1 prices."""
+        """Tabulate `reward(window)`, where a window is a tuple of `memory` + 1 prices.
+
+        Returns:
+            The table of every window's reward.
+
+        Raises:
+            TooLargeError: If there are too many windows.
+
+        Example:
+            >>> import milp_pricing as mp
+            >>> mp.RewardTable.from_function([1, 2], min, memory=1).table.tolist()
+            [[1.0, 1.0], [1.0, 2.0]]
+        """
         length = whole(memory, "memory", 0, _MAX_WINDOW - 1) + 1
         return cls(prices, _tabulate(ladder(prices), reward, length))
 
@@ -78,6 +99,17 @@ class RewardTable:
         """Tabulate the paper's f(w, w′), for consecutive tuples of `block` prices.
 
         A policy's value is then the paper's R: the mean of f over its blocks, divided by `block`.
+
+        Returns:
+            A table whose windows are two blocks long.
+
+        Raises:
+            TooLargeError: If there are too many windows.
+
+        Example:
+            >>> import milp_pricing as mp
+            >>> mp.RewardTable.from_blocks([1, 2], lambda now, then: sum(now), block=2).table.shape
+            (2, 2, 2, 2)
         """
         block = whole(block, "block", 1, _MAX_WINDOW // 2)
 

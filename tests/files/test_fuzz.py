@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 
 import milp_pricing as mp
 from milp_pricing.files.sheets import Sheets
+from milp_pricing.problem.document import problem_from_dict
 from tests.support import CASES, ROOT
 
 pytestmark = pytest.mark.filterwarnings("ignore::milp_pricing.InputWarning")
@@ -20,6 +21,7 @@ RESULTS = [file.read_text() for file in sorted((ROOT / "tests/format1").glob("re
 WORDS = ["", "1/3", "1/0", "-inf", "nan", "1e999999999", "unbounded", "pin", "q.csv", "\0.csv"]
 KEYS = ["table", "block", "paths", "weights", "size", "season", "kind", "prices", "rules", "name"]
 CELLS = ["", "0", "1", "2", "20", "30", "0.5", "0,5", "1.234", "50%", "a", "id", "t0", "NA", '"']
+CELLS += ["from", "to", "left", "total", "week", "Jan", "2024-12-09", "20-29", "low", "#", "# 1"]
 
 values = st.recursive(
     st.none() | st.booleans() | st.integers() | st.floats() | st.sampled_from(WORDS) | st.text(),
@@ -81,12 +83,13 @@ def test_any_result_file(text):
 )
 def test_any_sheet(rows, delimiter, states, tmp_path):
     (tmp_path / "q.csv").write_text("\n".join(map(delimiter.join, rows)), encoding="utf-8")
-    sheets = Sheets(tmp_path)
-    with contextlib.suppress(mp.InputError):
-        matrix = sheets.read("q.csv", "transitions", states)
-        assert list(map(len, matrix)) == [len(states)] * len(states)
-    with contextlib.suppress(mp.InputError):
-        assert len(sheets.read("q.csv", "arrivals", states)) == len(states)
-    for key in ("paths", "season"):
+    chain = {"arrivals": states, "transitions": [[0] * len(states)] * len(states), "patience": 1}
+    segments = [chain | {key: "q.csv"} for key in ("transitions", "arrivals")] + [
+        {"paths": "q.csv"}
+    ]
+    documents = [{"segments": [segment]} for segment in segments]
+    plan = {"segments": [chain], "horizon": 2, "history": "q.csv"}
+    for document in [*documents, plan, plan | {"start_date": "2025-01-06", "period": "month"}]:
         with contextlib.suppress(mp.InputError):
-            assert sheets.read("q.csv", key, None)
+            problem = problem_from_dict(document | {"prices": states}, Sheets(tmp_path).read)
+            assert problem.history or not problem.horizon

@@ -124,18 +124,14 @@ def test_matrix_as_people_save_it(read, content):
         (CLEAN.replace("0.7", "1e999999999"), "cell B2 is outside the limits"),
         (CLEAN.replace("0.7", "-0.7"), "cell B2 is -0.7"),
         (CLEAN.replace(".", ","), "decimal commas"),
-        (CLEAN + "0,0,0.5", "cell A1.*row is either one too many"),
+        (CLEAN + "0,0,0.5", "4 rows of numbers, from cell A1 on"),
         (labelled(",a,b,c", ["a", "b", "Total"]), "cell A4 is 'Total'"),
-        (CLEAN + CLEAN, "cell A1.*a row too many"),
-        (CLEAN.replace("\n", ",0\n"), "cell A1.*column is either one too many"),
-        (labelled("0,0,0,0", [0, 0, 0]), "cell A1.*too large for 3 valuations"),
-        ("a,b,c\n0.8,0.1,0\n0,0,1", "has 2 rows of numbers, but there are 3"),
-        ("20,30,40\n0.8,0.1,0\n0,0,1", r"row 1\) sums to 90"),
-        (labelled(",40,30,20", [40, 30, 20]), r"cell A2.*order of the valuations, \(20, 30, 40\)"),
-        (labelled(",20,40,30", PRICES), "cell C1.*order of the valuations"),
-        (labelled(",v20,v30,v40", ["v30", "v20", "v40"]), "cell A2.*order of the valuations"),
-        (labelled(",s3,s2,s1", ["s3", "s2", "s1"]), "cell A2.*order of the valuations"),
-        (labelled(",high,mid,low", ["high", "mid", "low"]), "cell A2.*order of the valuations"),
+        (CLEAN + CLEAN, "6 rows of numbers"),
+        (CLEAN.replace("\n", ",0\n"), "cell A1.*more than 3 columns"),
+        (labelled("0,0,0,0", [0, 0, 0]), "4 rows of numbers"),
+        ("a,b,c\n0.8,0.1,0\n0,0,1", "2 rows of numbers.*there are 3"),
+        ("20,30,40\n0.8,0.1,0\n0,0,1", "2 rows of numbers"),
+        (labelled(",s3,s2,s1", ["s3", "s2", "s1"]), "cell A2.*be in their order"),
         (labelled(",b,a,c", "abc"), "cell B1 is 'b', but the same labels have 'a'"),
         (labelled(",25,35,45", [25, 35, 45]), "cell A2.*not the valuations"),
         (pd.DataFrame(Q, [2, 0, 1]).to_csv(), "cell A2"),
@@ -152,8 +148,8 @@ def test_doubtful_matrix_is_refused(read, content, message):
 def test_two_states_where_an_index_looks_like_probabilities(read):
     rows = ((0.5, 0.5), (0, 0))
     assert read(pd.DataFrame(rows).to_csv(), prices=[2, 3]) == rows
-    for header in ("", "low,high,leave"):
-        with pytest.raises(mp.InputError, match="column is either one too many"):
+    for header in ("", "low,high,other"):
+        with pytest.raises(mp.InputError, match="more than 2 columns"):
             read(header + "\n0,0.5,0.5\n1,0,0", prices=[2, 3])
 
 
@@ -214,14 +210,12 @@ def test_the_rest_of_the_sheet_settles_a_doubt(read, content, expected):
         ("0\n25\n30", "cell A1.*heading or an empty path"),
         ("weight,t0,t1\n5,25,30\n9,55", "cell A1 is 'weight'"),
         ("t0,t1,share\n25,30,5\n55,20,9", "cell C1 is 'share'"),
-        ("cust,t0,t1\n107,25,30\n230,55", "cell A1 is 'cust'"),
-        ("customer,period,valuation\n1,0,25\n1,1,30\n2,0,55", "cell B1 is 'period'"),
+        ("Kunde,t0,t1\n107,25,30\n230,55", "cell A1 is 'Kunde'"),
         ("week,ann,bob\n1,25,30\n2,20,30", "cell A1.*each path in a row"),
         ("path 1,path 2\n25,30\n20,30", "cell A1.*each path in a row"),
         ("t0,t1,t2\n,25,30\n,55,20", "cell A2 is empty"),
-        ("t1,t0\n25,30\n55,20", "cell B1 and cell A1 are labels out of order"),
         ("t0,t1\n25,30,5\n55,20,9", "cell C2.*no heading"),
-        ("ann,25\nbob,30\nTotal,55", "cell A3 is 'Total'"),
+        ("ann,25\nbob,30\nTotal,50", "cell A3 is 'Total'"),
         ("customer,age 0,age 1,age 2", "cell D1.*no cell holds a number"),
         ("path 1\npath 2", "cell A2.*no cell holds a number"),
         ("25,30,ann\n35,40,bob", "cell C1 is 'ann'.*labels go on the left"),
@@ -246,6 +240,7 @@ def test_doubtful_paths_are_refused(read, content, message):
         pd.Series([5, 7.5, 2000], PRICES, name="mass").to_csv(),
     ],
 )
+@pytest.mark.filterwarnings("ignore:.*(do not show|taken for a heading):milp_pricing.InputWarning")
 def test_list_as_a_row_or_a_column(read, key, content):
     assert read(content, key) == (5, 7.5, 2000)
 
@@ -253,27 +248,16 @@ def test_list_as_a_row_or_a_column(read, key, content):
 @pytest.mark.parametrize(
     ("key", "content", "message"),
     [
-        ("arrivals", "a,2000\nb,5\nc,6\nd,7", "cell A1.*a row too many"),
-        ("arrivals", "9\n5\n6\n7", "cell A1.*a row too many"),
-        ("arrivals", "9,5,6,7", "cell D1.*only 3 numbers"),
-        ("arrivals", "0,5\n1,5\n2,5", "cell A1"),
-        ("arrivals", "price,mass\n30,5\n20,6\n40,7", "cell A2.*order of the valuations"),
-        ("season", "week,factor\n2,1\n1,3\n3,1", "cell A3 and cell A2"),
+        ("arrivals", "a,2000\nb,5\nc,6\nd,7", "has 4 numbers, from cell B1 on"),
+        ("arrivals", "9\n5\n6\n7", "has 4 numbers, from cell A1 on"),
+        ("arrivals", "9,5,6,7", "has 4 numbers, from cell A1 on"),
+        ("arrivals", "0,5\n1,5\n2,5", "cell B1.*one row or one column"),
         ("weights", "5,6\n7,8", "cell B1.*one row or one column"),
     ],
 )
 def test_doubtful_list_is_refused(read, key, content, message):
     with pytest.raises(mp.InputError, match=f"q.csv: {message}"):
         read(content, key)
-
-
-def test_labels_must_agree_between_sheets(tmp_path):
-    (tmp_path / "p.csv").write_text("ann,25,30\nbob,55")
-    (tmp_path / "w.csv").write_text("bob,1\nann,9")
-    model = 'prices = [20]\n[[segments]]\npaths = "p.csv"\nweights = "w.csv"'
-    (tmp_path / "m.toml").write_text(model)
-    with pytest.raises(mp.InputError, match=r"w.csv: cell A1 is 'bob'.*cell A1 of p.csv"):
-        mp.load(tmp_path / "m.toml")
 
 
 def test_xlsx(read):

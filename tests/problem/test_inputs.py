@@ -195,10 +195,7 @@ def test_labels_in_the_order_of_the_valuations_are_accepted():
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"transitions": pd.DataFrame(Q, ["a", "b"], ["b", "a"])}, "columns of transitions are"),
-        ({"transitions": pd.DataFrame(Q, [30, 20], [30, 20])}, "another order than the prices"),
-        ({"arrivals": pd.Series({30: 3, 20: 1})}, "the entries of arrivals are labelled"),
-        ({"arrivals": pd.Series({20: 3, 30: 1}), "valuations": [30, 20]}, "than the valuations"),
+        ({"transitions": pd.DataFrame(Q, ["a", "b"], ["b", "a"])}, "the same labels have"),
         ({"arrivals": pd.Series([3, None], dtype="Int64")}, "arrivals[1] is"),
         ({"arrivals": np.ma.array([3, 1], mask=[0, 1])}, "arrivals has masked entries"),
         ({"arrivals": np.array([True, False])}, "arrivals[0] is True"),

@@ -1,0 +1,195 @@
+"""A table with its headings, and what single cells and whole lines say about themselves."""
+
+import dataclasses
+import re
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from milp_pricing.core.cells import Cell, Row
+from milp_pricing.core.errors import InputWarning, printable, shown
+from milp_pricing.core.numbers import Number, number
+from milp_pricing.core.spelt_dates import spellings
+
+MISSING = ("", "nan", "na", "n/a", "null", "none", "<na>", "nat")
+TIME = (
+    "age|time|period|phase|step|visit|wave|date|day|weekday|week|wk|month|quarter|year|t"
+    "|datum|tag|woche|kw|monat|jahr|semaine|mois|fecha|semana|mes"
+)
+INDEX = r"|unnamed \d+|index|level \d"
+ID = (
+    f"{INDEX}|(.* )?(id|no|nr|num|number|name|label|code|key)|row|state|level|segment|cohort"
+    "|(path|customer|cust|client|user|household|shopper|respondent|panel+ist) ?(id|no)?"
+)
+
+_NO_WORDS = re.compile(r"[+-]?(inf(inity)?|true|false|tb[acd]|#[a-z/0]{3,}[!?]?|=.*)")
+_RANGE = re.compile(r"[(\[<>≤≥].*\d.*|.*\d\W? ?(\+|(-|–|to|\.\.) ?\W?\d.*)|\d+(st|nd|rd|th)|#\d*")
+_FROM = {"from", "origin", "source", "current", "previous", "prev", "before", "now", "von"}
+_TO = {"to", "destination", "dest", "target", "next", "after", "nach"}
+_SUMS = r"(.* )?(sub)?(total|sum)( .*)?|all|overall|(ins)?gesamt|summe|tota+le?"
+_SUMMARIES = rf"{_SUMS}|(\w+ )?(mean|average|avg|median)|std|stdev|count|weight|mittelwert|moyenne"
+
+
+@dataclass(frozen=True)
+class Table:
+    """Rows of cells, which may differ in length, under an optional header.
+
+    Attributes:
+        name: What warnings call the table.
+        margin: How many columns on the left are known to be labels.
+        titles: The rows above the header.
+        label_order: Labels in the order that the model file states. None outside a model file.
+    """
+
+    name: str
+    header: Row
+    body: list[Row]
+    margin: int = 0
+    titles: Sequence[Row] = ()
+    label_order: Sequence[str] | None = None
+
+    @property
+    def width(self) -> int:
+        return max(len(self.header), *map(len, self.body))
+
+    def heading(self, column: int) -> Cell | None:
+        return cell_at(self.header, column) if self.header else None
+
+    def column(self, column: int) -> Row:
+        return [cell_at(row, column) for row in self.body]
+
+    def under_first_row(self) -> "Table":
+        """The same table, with its first row as the header."""
+        titles = [*self.titles, self.header] if self.header else self.titles
+        return dataclasses.replace(self, header=self.body[0], body=self.body[1:], titles=titles)
+
+    def without_column(self, column: int) -> "Table":
+        header, *body = (row[:column] + row[column + 1 :] for row in [self.header, *self.body])
+        return dataclasses.replace(self, header=header, body=list(filter(None, body)))
+
+    def warn(self, message: str) -> None:
+        warnings.warn(f"{self.name}: {message}", InputWarning, stacklevel=2)
+
+
+def cell_at(row: Row, column: int) -> Cell:
+    """A row's cell, which is empty past the row's end."""
+    return (
+        row[column]
+        if column < len(row)
+        else Cell(row[-1].row, row[-1].column + column - len(row) + 1)
+    )
+
+
+def amount(cell: Cell) -> Number:
+    """The number, not negative, in a cell of data."""
+    if not cell.text:
+        raise cell.fault("but must be a number; fill it in, and type 0 only if it is zero")
+    return number(cell.value(), str(cell))
+
+
+def words(text: str) -> list[str]:
+    """The words and numbers of a label, in lower case: "CustomerID" has two."""
+    return re.findall(r"[^\W\d_]+|\d+", re.sub("(?<=[a-z])(?=[A-Z])", " ", text[:200]).lower())
+
+
+def names(cell: Cell | None, pattern: str) -> bool:
+    """Whether the cell's words are one of the alternatives in `pattern`, or its plural."""
+    return cell is not None and bool(re.fullmatch(f"(?:{pattern})s?", " ".join(words(cell.text))))
+
+
+def mentions(cell: Cell | None, pattern: str) -> bool:
+    """Whether one of the alternatives in `pattern` is among the cell's words."""
+    return names(cell, f"(.* )?(?:{pattern})s?( .*)?")
+
+
+def directions(text: str) -> list[str]:
+    """The words that mean "from" or "to", as one of those two."""
+    return ["from" if word in _FROM else "to" for word in words(text) if word in _FROM | _TO]
+
+
+def direction_of(labels: Row) -> str:
+    """The word "from" or "to", if each label begins or ends by saying so, as "to_sale" does."""
+    ends = [words(cell.text) for cell in labels if cell.text]
+    said = {"".join(directions(" ".join(end[:1] + end[1:][-1:]))) for end in ends}
+    return said.pop() if len(said) == 1 else ""
+
+
+def is_word(cell: Cell) -> bool:
+    """Whether this is text, a range or a date, and no damaged number such as "5O" or "#REF!"."""
+    text = cell.text.lower()
+    if cell.number is not None or text in MISSING or _NO_WORDS.fullmatch(text):
+        return False
+    lettered = text[0].isalpha() or re.search(r"[^\W\d]{3}", text)
+    return bool(lettered or _RANGE.fullmatch(text[:100]) or spellings(text))
+
+
+def is_text(line: Row) -> bool:
+    """Whether a row or a column has words and no numbers."""
+    return all(cell.number is None for cell in line) and any(map(is_word, line))
+
+
+def counts_from(cells: Row, *starts: Number | None) -> bool:
+    """Whether the cells are consecutive whole numbers from one of `starts`."""
+    return any(
+        all(cell.number == n for n, cell in enumerate(cells, start))
+        for start in starts
+        if isinstance(start, int)
+    )
+
+
+def pattern_of(label: Cell) -> str:
+    """What "week 1" and "week 12" have in common."""
+    return re.sub(r"\d+([.,]\d+|st|nd|rd|th)?", "0", label.text.lower())
+
+
+def adds_up(line: Row, others: Sequence[Row], mean: bool = False) -> bool:
+    """Whether each number in the line is, up to rounding, the sum or the mean of the others'."""
+    parts: dict[int, list[float]] = {}
+    for other in others:
+        for place, cell in enumerate(other):
+            if cell.number is not None:
+                parts.setdefault(place, []).append(float(cell.number))
+    stated = [(cell.number, parts.get(place)) for place, cell in enumerate(line)]
+    pairs = [(float(total), part) for total, part in stated if total is not None and part]
+    return bool(pairs) and all(
+        abs(sum(part) / (len(part) if mean else 1) - total) <= 0.005 * total + 0.011
+        for total, part in pairs
+    )
+
+
+def without_total_rows(table: Table, by_state: bool = False) -> Table:
+    """Leave out the rows that are named as totals, which must add up. A state may be "average"."""
+    pattern = _SUMS if by_state else _SUMMARIES
+    labels = [
+        next((c for c in row[:3] if c.number is None and names(c, pattern)), None)
+        for row in table.body
+    ]
+    if not (kept := [row for row, label in zip(table.body, labels, strict=True) if not label]):
+        return table
+    for row, label in zip(table.body, labels, strict=True):
+        if label and not _is_total([Cell(0, 0), *row[1:]], kept):
+            raise label.fault("so its row may not belong with the others; remove or rename it")
+        if label:
+            table.warn(f"the row of totals at {label}, {shown(label.text)}, was left out")
+    return dataclasses.replace(table, body=kept)
+
+
+def without_total_column(table: Table) -> Table:
+    """Leave out a last column that is headed as totals, if it adds up."""
+    last = table.width - 1
+    if names(heading := table.heading(last), f"{_SUMS}|σ|check"):
+        parts = [table.column(other) for other in range(table.margin, last)]
+        if any(_is_total(table.column(last), parts[labels:]) for labels in (0, 1, 2)):
+            table.warn(f"the column of totals under {heading} was left out")
+            return table.without_column(last)
+    return table
+
+
+def _is_total(line: Row, others: Sequence[Row]) -> bool:
+    return len(others) > 1 and (adds_up(line, others) or adds_up(line, others, mean=True))
+
+
+def reading(labels: Row, meanings: Sequence[object]) -> str:
+    """Labels with what they were taken for, as in "high → 20, low → 30"."""
+    pairs = [f"{printable(a.text[:40])} → {b}" for a, b in zip(labels[:12], meanings, strict=False)]
+    return ", ".join(pairs) + ", …" * (len(labels) > 12)
