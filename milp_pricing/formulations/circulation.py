@@ -21,11 +21,11 @@ from milp_pricing.formulations.common import (
     new_model,
     total,
 )
-from milp_pricing.graph.graph import Graph
+from milp_pricing.graph.graph import DeBruijnGraph
 from milp_pricing.problem.problem import Problem
 
 
-def circulation_lp(problem: Problem, graph: Graph, block: Model | None = None) -> Model:
+def circulation_lp(problem: Problem, graph: DeBruijnGraph, block: Model | None = None) -> Model:
     model = new_model(problem, "lp", block)
     network, reward = add_network(model, graph)
     flow = model.flow = pyo.Var(model.arcs, within=pyo.NonNegativeReals)
@@ -45,7 +45,7 @@ def circulation_lp(problem: Problem, graph: Graph, block: Model | None = None) -
     return model
 
 
-def discounted_lp(problem: Problem, graph: Graph, block: Model | None = None) -> Model:
+def discounted_lp(problem: Problem, graph: DeBruijnGraph, block: Model | None = None) -> Model:
     """The discounted-flow LP, with β the discount factor per phase.
 
         maximise    Σ_a reward[a] · flow[a]
@@ -77,7 +77,7 @@ def discounted_lp(problem: Problem, graph: Graph, block: Model | None = None) ->
 
 
 def add_network(
-    model: Model, graph: Graph, kept: Array | None = None
+    model: Model, graph: DeBruijnGraph, kept: Array | None = None
 ) -> tuple[Network, dict[Name, float]]:
     """Add `nodes` and `arcs`: those `kept`, or else all that are not forbidden."""
     rewards = graph.reward.ravel()

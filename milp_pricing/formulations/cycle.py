@@ -17,13 +17,13 @@ import pyomo.environ as pyo
 from milp_pricing.core.numbers import Array
 from milp_pricing.formulations.circulation import add_network
 from milp_pricing.formulations.common import Model, Network, maximise_value, new_model, total
-from milp_pricing.graph.graph import Graph
+from milp_pricing.graph.graph import DeBruijnGraph
 from milp_pricing.problem.problem import Problem
 
 
 def cycle_milp(
     problem: Problem,
-    graph: Graph,
+    graph: DeBruijnGraph,
     sizes: range,
     kept: Array | None = None,
     connected: bool = True,

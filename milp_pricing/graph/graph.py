@@ -1,6 +1,7 @@
-"""The graph type: a reward and a successor for each node and price."""
+"""The two graph types. Each has a reward and a successor for every node and price."""
 
-from dataclasses import dataclass
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -9,23 +10,18 @@ from milp_pricing.problem.policy import Policy
 
 
 @dataclass(frozen=True, eq=False)
-class Graph:
+class AnyGraph(ABC):
     """A policy is a walk on this graph, and its value is the walk's mean or discounted reward.
 
     Arc u·K + k leaves node u by setting level k, counted from 0.
 
     Attributes:
         reward: Shaped (nodes, levels). −inf forbids an arc.
-        successor: The node that each arc leads to, in the same shape. None for the de Bruijn
-            graph, where a node is its last `memory` levels as a number in base K.
-        memory: M, for the de Bruijn graph.
         decay: The discount rate per phase, or 0 for the long-run average.
     """
 
     reward: Array
-    successor: Array | None = None
-    memory: int = 0
-    decay: float = 0.0
+    decay: float = field(default=0.0, kw_only=True)
 
     @property
     def nodes(self) -> int:
@@ -40,20 +36,54 @@ class Graph:
         """β, the discount factor per phase."""
         return float(np.exp(-self.decay))
 
+    @abstractmethod
     def heads(self, arcs: Array) -> Array:
         """The node that each of these arcs leads to."""
-        return arcs % self.nodes if self.successor is None else self.successor.ravel()[arcs]
+
+    @abstractmethod
+    def at_heads(self, values: Array, nodes: slice) -> Array:
+        """Given a value for each node, those at the heads of the arcs out of a range of nodes."""
 
     def policy(self, cycle: Array, prefix: Array | None = None) -> Policy:
         """The policy that takes the arcs of `prefix` once, and then those of `cycle` for ever."""
-        levels = tuple(cycle % self.levels)
+        opening = tuple(prefix % self.levels) if self.decay and prefix is not None else ()
+        return Policy(tuple(cycle % self.levels), opening)
+
+
+@dataclass(frozen=True, eq=False)
+class Graph(AnyGraph):
+    """A graph that lists the `successor` of each arc, in the shape of its rewards."""
+
+    successor: Array
+
+    def heads(self, arcs: Array) -> Array:
+        return np.asarray(self.successor.ravel()[arcs])
+
+    def at_heads(self, values: Array, nodes: slice) -> Array:
+        return np.asarray(values.take(self.successor[nodes]))
+
+
+@dataclass(frozen=True, eq=False)
+class DeBruijnGraph(AnyGraph):
+    """A node is its last `memory` levels as a number in base K, so no successor is stored."""
+
+    memory: int
+
+    def heads(self, arcs: Array) -> Array:
+        return arcs % self.nodes
+
+    def at_heads(self, values: Array, nodes: slice) -> Array:
+        # The successors of a node are consecutive.
+        rows = values.reshape(-1, self.levels)
+        return np.asarray(rows.take(np.arange(nodes.start, nodes.stop) % len(rows), axis=0))
+
+    def policy(self, cycle: Array, prefix: Array | None = None) -> Policy:
+        policy = super().policy(cycle, prefix)
         if not self.decay:
-            return Policy(levels)
+            return policy
         # A discounted walk starts at a node, whose levels are the policy's first M phases.
-        prefix = cycle[:0] if prefix is None else prefix
-        start = np.append(prefix, cycle)[:1] // self.levels
-        opening = strings(start, self.levels, self.memory)[0]
-        return Policy(levels, (*opening, *(prefix % self.levels)))
+        start = (cycle if prefix is None else np.append(prefix, cycle))[:1] // self.levels
+        return Policy(policy.cycle, (*strings(start, self.levels, self.memory)[0], *policy.prefix))
 
 
 def strings(numbers: Array, levels: int, length: int) -> Array:

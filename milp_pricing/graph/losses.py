@@ -12,7 +12,7 @@ import numpy as np
 
 from milp_pricing.core.budget import checkpoint
 from milp_pricing.core.numbers import Array
-from milp_pricing.graph.graph import Graph
+from milp_pricing.graph.graph import AnyGraph, DeBruijnGraph
 
 FIRST_CANDIDATES = 1_000
 _MOST_CANDIDATES = 300_000
@@ -20,7 +20,7 @@ _CUTS = 4
 _MOST_WALKS = 2**19  # followed at once; past it, the losses found so far must do
 
 
-def slacks(graph: Graph, potentials: Array, bound: float) -> Array:
+def slacks(graph: AnyGraph, potentials: Array, bound: float) -> Array:
     """By how much each arc stays below the bound that the potentials prove."""
     heads = graph.heads(np.arange(graph.reward.size)).reshape(graph.reward.shape)
     return np.asarray(
@@ -45,7 +45,7 @@ class CycleLosses:
     Open paths give every arc a loss at once. The least of these are then raised on demand.
     """
 
-    def __init__(self, graph: Graph, slack: Array, size: int) -> None:
+    def __init__(self, graph: DeBruijnGraph, slack: Array, size: int) -> None:
         self._graph, self._slack, self._size = graph, slack, size
         paths = _through([slack] * size, graph.heads(np.arange(slack.size)))
         self._losses = reduce(np.maximum, paths).ravel()
@@ -69,7 +69,9 @@ class CycleLosses:
         return np.asarray(losses / self._size)
 
 
-def _closed_losses(graph: Graph, slack: Array, size: int, arcs: Array, limit: float) -> Array:
+def _closed_losses(
+    graph: DeBruijnGraph, slack: Array, size: int, arcs: Array, limit: float
+) -> Array:
     """Better losses for these de Bruijn arcs, up to `limit`, from walks that really do close.
 
     All the cheap ways on from each arc are followed at once. The last M steps have no choice, since

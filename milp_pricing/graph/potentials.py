@@ -7,12 +7,12 @@ import numpy as np
 
 from milp_pricing.core.budget import chunks
 from milp_pricing.core.numbers import Array
-from milp_pricing.graph.graph import Graph
+from milp_pricing.graph.graph import AnyGraph
 
 ROUNDING = 2.0**-51  # of reward + β h[v] − h[u], relative to the potentials and the result
 
 
-def proved_bound(graph: Graph, potentials: Array) -> float:
+def proved_bound(graph: AnyGraph, potentials: Array) -> float:
     """A bound on the value of every walk, valid for any finite potentials, rounding included."""
     if not np.isfinite(potentials).all():
         return math.inf
@@ -23,7 +23,7 @@ def proved_bound(graph: Graph, potentials: Array) -> float:
     return bound_from_excess(graph, excess, float(potentials.min()), float(potentials.max()))
 
 
-def bound_from_excess(graph: Graph, excess: float, lowest: float, highest: float) -> float:
+def bound_from_excess(graph: AnyGraph, excess: float, lowest: float, highest: float) -> float:
     """The bound, from the largest reward + β h[v] − h[u] and the range of the potentials h."""
     if excess == -math.inf:
         return excess
@@ -34,22 +34,14 @@ def bound_from_excess(graph: Graph, excess: float, lowest: float, highest: float
     return highest + endless
 
 
-def arc_scores(graph: Graph, potentials: Array, nodes: slice) -> Array:
+def arc_scores(graph: AnyGraph, potentials: Array, nodes: slice) -> Array:
     """reward + β h[v] for the arcs out of a range of nodes, shaped (nodes, levels)."""
-    if graph.successor is not None:
-        ahead = potentials.take(graph.successor[nodes])
-    elif graph.nodes % graph.levels:
-        arcs = np.arange(nodes.start * graph.levels, nodes.stop * graph.levels)
-        ahead = potentials[graph.heads(arcs)].reshape(-1, graph.levels)
-    else:
-        # The successors of a de Bruijn node are consecutive.
-        rows = potentials.reshape(-1, graph.levels)
-        ahead = rows.take(np.arange(nodes.start, nodes.stop) % len(rows), axis=0)
+    ahead = graph.at_heads(potentials, nodes)
     if graph.decay:
         ahead = ahead * positive_discount(graph)
     return np.asarray(ahead + graph.reward[nodes])
 
 
-def positive_discount(graph: Graph) -> float:
+def positive_discount(graph: AnyGraph) -> float:
     """β, kept from underflowing to 0 so that a potential of −inf stays −inf."""
     return max(graph.discount, sys.float_info.min)

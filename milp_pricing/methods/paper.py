@@ -15,7 +15,7 @@ from milp_pricing.core.budget import checkpoint, magnitude
 from milp_pricing.core.numbers import Array
 from milp_pricing.customers.truncation import truncate
 from milp_pricing.graph.de_bruijn.full import full_graph
-from milp_pricing.graph.graph import Graph, strings
+from milp_pricing.graph.graph import DeBruijnGraph, strings
 from milp_pricing.graph.potentials import proved_bound
 from milp_pricing.methods.search import Search
 from milp_pricing.methods.simple import simple_pieces
@@ -59,7 +59,7 @@ def run(search: Search) -> None:
     _certify(search, graph)
 
 
-def block_rewards(graph: Graph) -> Array:
+def block_rewards(graph: DeBruijnGraph) -> Array:
     """f(w, w′), up to the factor σ: the total of the M arcs that lead from block w to block w′."""
     blocks = np.arange(graph.nodes)
     node, total = blocks[:, None], np.zeros((graph.nodes, graph.nodes))
@@ -114,7 +114,7 @@ def _first_best(group: Array, total: Array, groups: int) -> Array:
     return winners[np.unique(group[winners], return_index=True)[1]]
 
 
-def _certify(search: Search, graph: Graph) -> None:
+def _certify(search: Search, graph: DeBruijnGraph) -> None:
     """Bound the optimum apart from the algorithm, whose comparisons rounding could mislead.
 
     The potentials are the most that a walk from each node earns above the best value found.

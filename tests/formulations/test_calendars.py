@@ -2,6 +2,7 @@
 
 import dataclasses
 import json
+import os
 from unittest import mock
 
 import numpy as np
@@ -20,6 +21,7 @@ from milp_pricing.methods.search import Search
 from milp_pricing.problem.options import Options
 from milp_pricing.problem.policy import Policy
 from tests.constraints import calendars, enumerated
+from tests.methods.test_solvers import solver  # noqa: F401 (a fixture)
 from tests.support import ROOT, case
 
 PLANS = ROOT / "tests" / "plans"
@@ -68,6 +70,22 @@ def test_known_cases_whole_and_under_plain_pyomo(name):
     assert_proves(on_full_graph(problem, prune=False), value)
     for formulation in ["calendar"] + ["compact"] * (compact_obstacle(problem) is None):
         assert plain_optimum(mp.build(problem, formulation)) == pytest.approx(value, rel=1e-6)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("prune", [True, False])
+def test_known_cases_on_every_solver(solver, prune):  # noqa: F811
+    for name in list(EXPECTED)[:: int(os.environ.get("CASE_STRIDE", 4))]:
+        problem = mp.load(PLANS / f"{name}.toml")
+        try:
+            search = on_full_graph(problem, solver=solver, prune=prune)
+        except mp.SolverError:
+            assert solver == "gurobi"  # its bundled licence takes only small models
+        else:
+            assert search.score == pytest.approx(
+                EXPECTED[name].get("value") or -np.inf, rel=1e-9
+            ), name
+            assert search.bound == pytest.approx(search.score, rel=1e-6), name
 
 
 @settings(max_examples=25)

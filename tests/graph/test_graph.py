@@ -20,7 +20,7 @@ from milp_pricing.core.compiled import in_parallel
 from milp_pricing.customers.windows import WindowRewards
 from milp_pricing.graph.de_bruijn import backward, full, patient
 from milp_pricing.graph.de_bruijn.full import arc_count, full_graph
-from milp_pricing.graph.graph import Graph, strings
+from milp_pricing.graph.graph import DeBruijnGraph, strings
 from milp_pricing.graph.potentials import proved_bound
 from tests.support import case, problems
 
@@ -152,7 +152,7 @@ def test_a_graph_that_cannot_fit_is_refused():
 @pytest.mark.parametrize("decay", [0, 0.3])
 def test_any_potentials_prove_a_bound(decay):
     reward = np.array([[1.0, 0.0], [5.0, -math.inf]])
-    graph, beta = Graph(reward, memory=1, decay=decay), math.exp(-decay)
+    graph, beta = DeBruijnGraph(reward, memory=1, decay=decay), math.exp(-decay)
     best = 5 / (1 - beta**2) if decay else 2.5
     for potentials in np.random.default_rng(0).normal(0, 5, (50, 2)):
         assert proved_bound(graph, potentials) >= best

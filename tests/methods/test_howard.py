@@ -18,7 +18,7 @@ import milp_pricing as mp
 from milp_pricing.core import budget
 from milp_pricing.customers.windows import WindowRewards
 from milp_pricing.graph.de_bruijn.full import arc_count
-from milp_pricing.graph.graph import Graph, strings
+from milp_pricing.graph.graph import DeBruijnGraph, Graph, strings
 from milp_pricing.graph.potentials import proved_bound
 from milp_pricing.methods.howard import policy_iteration, sweeps
 from milp_pricing.methods.howard.policy_iteration import best_walk
@@ -49,7 +49,8 @@ def graphs(draw, decays=(0, 0, 0.2, 3)):
         "chain": np.clip(np.arange(nodes)[:, None] + steps, 0, nodes - 1),
     }[shape]
     reward = 0.1 * random.integers(-1, draw(st.sampled_from([0, 2, 1000])), (nodes, levels))
-    graph = Graph(reward, successor, memory, draw(st.sampled_from(decays)))
+    kind, structure = (DeBruijnGraph, memory) if successor is None else (Graph, successor)
+    graph = kind(reward, structure, decay=draw(st.sampled_from(decays)))
     if draw(st.booleans()):
         disguise = random.random(nodes)
         reward += disguise[:, None] - graph.discount * disguise[all_heads(graph)]
@@ -137,20 +138,20 @@ def test_very_many_ties_end_in_few_rounds():
 
 
 def test_an_optimal_start_is_kept():
-    graph = Graph(np.ones((4, 2)), memory=2)
+    graph = DeBruijnGraph(np.ones((4, 2)), memory=2)
     assert best_walk(graph, np.array([1, 0, 1, 1])).choice.tolist() == [1, 0, 1, 1]
 
 
 @pytest.mark.parametrize("start", [[0], [0, 2], [-1, 0]])
 def test_a_start_must_fit_the_graph(start):
     with pytest.raises(ValueError, match="a level for each node"):
-        best_walk(Graph(np.ones((2, 2)), memory=1), np.array(start))
+        best_walk(DeBruijnGraph(np.ones((2, 2)), memory=1), np.array(start))
 
 
 def test_more_levels_than_a_byte_holds():
     reward = np.zeros((300, 300))
     reward[299, 260] = reward[260, 299] = 1
-    assert sorted(best_walk(Graph(reward, memory=1)).cycle % 300) == [260, 299]
+    assert sorted(best_walk(DeBruijnGraph(reward, memory=1)).cycle % 300) == [260, 299]
 
 
 @pytest.mark.parametrize(

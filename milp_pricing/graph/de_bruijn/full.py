@@ -12,7 +12,7 @@ from milp_pricing.customers.cohorts import cohort_sales
 from milp_pricing.customers.windows import WindowRewards
 from milp_pricing.graph.de_bruijn.backward import add_backward, kernels_cover
 from milp_pricing.graph.de_bruijn.patient import add_patient
-from milp_pricing.graph.graph import Graph, strings
+from milp_pricing.graph.graph import DeBruijnGraph, strings
 from milp_pricing.problem.market import Behaviour, Segment
 from milp_pricing.problem.problem import Problem
 from milp_pricing.problem.table import RewardTable
@@ -34,7 +34,7 @@ def reserve_arcs(problem: Problem, bytes_each: int, what: str) -> None:
     reserve(arcs * bytes_each, f"{what} on {magnitude(arcs)} arcs ({shape})")
 
 
-def full_graph(problem: Problem) -> Graph:
+def full_graph(problem: Problem) -> DeBruijnGraph:
     """Build the graph. The patience must be bounded, and any season is left out."""
     assert not problem.unbounded
     levels, length = len(problem.prices), problem.memory + 1
@@ -61,7 +61,9 @@ def full_graph(problem: Problem) -> Graph:
         _spread(reward, 1 - np.eye(levels).ravel(), -charge)
     if add_backward in builders:
         _settle_near_ties(reward, problem)
-    return Graph(reward.reshape(-1, levels), memory=problem.memory, decay=rate * problem.pace)
+    return DeBruijnGraph(
+        reward.reshape(-1, levels), memory=problem.memory, decay=rate * problem.pace
+    )
 
 
 def _length(problem: Problem, segment: Segment) -> int:

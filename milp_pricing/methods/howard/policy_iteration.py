@@ -16,7 +16,7 @@ import numpy as np
 from milp_pricing.core.budget import chunks
 from milp_pricing.core.errors import TooLargeError
 from milp_pricing.core.numbers import Array
-from milp_pricing.graph.graph import Graph
+from milp_pricing.graph.graph import AnyGraph, DeBruijnGraph
 from milp_pricing.graph.potentials import ROUNDING, bound_from_excess, positive_discount
 from milp_pricing.methods.howard import sweeps
 from milp_pricing.methods.howard.sweep_kernels import DEAD, LAYERS
@@ -35,7 +35,7 @@ class Walk:
     """The best endless walk.
 
     Attributes:
-        cycle, prefix: Arcs, for `Graph.policy`. Only a discounted walk has a prefix. The cycle is
+        cycle, prefix: Arcs, for `graph.policy`. Only a discounted walk has a prefix. The cycle is
             empty if the graph has no endless walk.
         choice: The level that each node picks.
         potentials: Finite values-to-go, as `Certificate` defines them.
@@ -50,7 +50,7 @@ class Walk:
     bound: float
 
 
-def best_walk(graph: Graph, start: Array | None = None, *, watch: Watcher | None = None) -> Walk:
+def best_walk(graph: AnyGraph, start: Array | None = None, *, watch: Watcher | None = None) -> Walk:
     """Solve any graph, from the choices in `start` if given. A discounted walk starts anywhere."""
     if graph.nodes >= min(LAYERS):
         raise TooLargeError(f"the graph has {graph.nodes:,} nodes, too many to number in 32 bits")
@@ -85,7 +85,7 @@ def best_walk(graph: Graph, start: Array | None = None, *, watch: Watcher | None
     return Walk(cycle, prefix, choice, potentials, bound)
 
 
-def _first_choice(graph: Graph, start: Array | None) -> tuple[Array, bool]:
+def _first_choice(graph: AnyGraph, start: Array | None) -> tuple[Array, bool]:
     """The choices to begin with, and whether they are any better than a blind guess."""
     kind, levels = np.min_scalar_type(graph.levels - 1), graph.levels
     if start is not None:
@@ -93,7 +93,7 @@ def _first_choice(graph: Graph, start: Array | None) -> tuple[Array, bool]:
             raise ValueError("start must hold a level for each node")
         return np.array(start, dtype=kind), True
     stride = levels if levels > 3 else levels**2
-    if graph.successor is not None or graph.nodes < max(COARSENED_NODES, stride * levels):
+    if not isinstance(graph, DeBruijnGraph) or graph.nodes < max(COARSENED_NODES, stride * levels):
         return np.zeros(graph.nodes, dtype=kind), False
     # A window's end matters least. Fixing it at the top price gives a graph of shorter memory,
     # whose choices halve the rounds on this one.
@@ -101,11 +101,14 @@ def _first_choice(graph: Graph, start: Array | None) -> tuple[Array, bool]:
     shorter = np.empty(windows.shape[:2])
     for nodes in chunks(len(shorter), levels):
         shorter[nodes] = windows[nodes, :, -1]
-    return np.tile(best_walk(Graph(shorter, decay=graph.decay)).choice, stride), True
+    memory = graph.memory - (1 if stride == levels else 2)
+    return np.tile(
+        best_walk(DeBruijnGraph(shorter, memory, decay=graph.decay)).choice, stride
+    ), True
 
 
 def _avoid_dead_ends(
-    graph: Graph, choice: Array, potentials: Array, basin: Array, keep: bool
+    graph: AnyGraph, choice: Array, potentials: Array, basin: Array, keep: bool
 ) -> tuple[float, list[Array]]:
     """Make first choices that can go on for ever, and mark the nodes that have none.
 
@@ -127,7 +130,7 @@ def _avoid_dead_ends(
 
 
 def _join_basins(
-    graph: Graph, potentials: Array, basin: Array, means: Array, top_reward: float
+    graph: AnyGraph, potentials: Array, basin: Array, means: Array, top_reward: float
 ) -> tuple[float, float]:
     """Lower the basins of the worse cycles, and return the range of the live potentials."""
     if means.min() < means.max():
@@ -153,7 +156,7 @@ def _live_range(potentials: Array) -> tuple[float, float]:
     return lowest, highest
 
 
-def _walk_from(graph: Graph, choice: Array, node: int) -> tuple[Array, Array]:
+def _walk_from(graph: AnyGraph, choice: Array, node: int) -> tuple[Array, Array]:
     """The cycle and the prefix that the choices lead to."""
     steps: dict[int, int] = {}
     arcs: list[int] = []
@@ -161,13 +164,13 @@ def _walk_from(graph: Graph, choice: Array, node: int) -> tuple[Array, Array]:
         steps[node] = len(arcs)
         arc = node * graph.levels + int(choice[node])
         arcs.append(arc)
-        node = arc % graph.nodes if graph.successor is None else int(graph.successor.flat[arc])
+        node = int(graph.heads(np.asarray(arc)))
     walk = np.array(arcs)
     return walk[steps[node] :], walk[: steps[node]]
 
 
 def _restore_level(
-    graph: Graph, potentials: Array, lowest: float, highest: float, bound: float
+    graph: AnyGraph, potentials: Array, lowest: float, highest: float, bound: float
 ) -> float:
     """Turn relative potentials into discounted values-to-go, and return the lowest live one."""
     level = bound - highest
@@ -178,7 +181,7 @@ def _restore_level(
 
 
 def _sink_dead_ends(
-    graph: Graph, potentials: Array, dead: list[Array], lowest: float, top_gain: float
+    graph: AnyGraph, potentials: Array, dead: list[Array], lowest: float, top_gain: float
 ) -> None:
     """Give dead nodes finite potentials, so low that every arc into one has slack."""
     for layer in reversed(dead):

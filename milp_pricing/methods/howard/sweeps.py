@@ -12,7 +12,7 @@ import numpy as np
 from milp_pricing.core.budget import chunks
 from milp_pricing.core.compiled import Kernel, compiled, in_parallel
 from milp_pricing.core.numbers import Array
-from milp_pricing.graph.graph import Graph
+from milp_pricing.graph.graph import AnyGraph, Graph
 from milp_pricing.graph.potentials import arc_scores, positive_discount
 from milp_pricing.methods.howard import sweep_kernels as kernels
 from milp_pricing.methods.howard.sweep_kernels import DEAD, LAYERS, UNSEEN
@@ -38,7 +38,7 @@ def node_bytes(arcs: int) -> int:
     return 14 if arcs * _MORE_PASSES >= LOADING_ARCS else 72
 
 
-def improve(graph: Graph, choice: Array, potentials: Array, tolerance: float) -> Improvement:
+def improve(graph: AnyGraph, choice: Array, potentials: Array, tolerance: float) -> Improvement:
     """Move each node to its best arc, if that beats its choice by more than `tolerance`."""
     if not _compiles(graph):
         parts = [
@@ -51,7 +51,9 @@ def improve(graph: Graph, choice: Array, potentials: Array, tolerance: float) ->
     return Improvement(sum(switched), sum(blocked), max(excess))
 
 
-def evaluate(graph: Graph, choice: Array, potentials: Array, basin: Array) -> tuple[Array, Array]:
+def evaluate(
+    graph: AnyGraph, choice: Array, potentials: Array, basin: Array
+) -> tuple[Array, Array]:
     """Fill in each live node's basin, and its potential relative to that basin's cycle.
 
     Returns the anchor and the mean reward of each cycle. Walks merge quickly, so the nodes that
@@ -77,29 +79,29 @@ def evaluate(graph: Graph, choice: Array, potentials: Array, basin: Array) -> tu
     return anchors[:cycles], means[:cycles]
 
 
-def _compiles(graph: Graph) -> bool:
+def _compiles(graph: AnyGraph) -> bool:
     """Whether loading Numba pays, given this graph and those that the process has already met."""
     global _arcs_passed
-    if graph.reward.size <= SMALL_ARCS or (graph.successor is None and graph.nodes % graph.levels):
+    if graph.reward.size <= SMALL_ARCS:
         return False
     _arcs_passed += graph.reward.size
     return _arcs_passed + _MORE_PASSES * graph.reward.size > LOADING_ARCS
 
 
-def _run(kernel: Kernel, graph: Graph, *arguments: Any) -> list[Any]:
+def _run(kernel: Kernel, graph: AnyGraph, *arguments: Any) -> list[Any]:
     """Run a kernel over all nodes, on all cores."""
     run = compiled(kernel)
     parts = chunks(graph.nodes, 2 + graph.levels // 4)
     return in_parallel(lambda nodes: run(*arguments, nodes.start, nodes.stop), parts)
 
 
-def _flat(graph: Graph) -> tuple[Array, Array | None, int, float]:
-    successor = None if graph.successor is None else graph.successor.ravel()
+def _flat(graph: AnyGraph) -> tuple[Array, Array | None, int, float]:
+    successor = graph.successor.ravel() if isinstance(graph, Graph) else None
     return graph.reward.ravel(), successor, graph.levels, positive_discount(graph)
 
 
 def _improve_in_numpy(
-    graph: Graph, choice: Array, potentials: Array, tolerance: float, nodes: slice
+    graph: AnyGraph, choice: Array, potentials: Array, tolerance: float, nodes: slice
 ) -> Improvement:
     scores = arc_scores(graph, potentials, nodes)
     rows, best_level = np.arange(0, scores.size, graph.levels), scores.argmax(axis=1)
@@ -113,7 +115,7 @@ def _improve_in_numpy(
 
 
 def _evaluate_in_numpy(
-    graph: Graph, choice: Array, potentials: Array, basin: Array
+    graph: AnyGraph, choice: Array, potentials: Array, basin: Array
 ) -> tuple[Array, Array]:
     arcs = np.arange(0, graph.reward.size, graph.levels) + choice
     heads, earned, discount = graph.heads(arcs), graph.reward.take(arcs), positive_discount(graph)

@@ -10,7 +10,6 @@ from scipy import sparse
 
 from milp_pricing.backends.program import Program
 from milp_pricing.core.budget import checkpoint
-from milp_pricing.core.errors import UnsupportedError
 from milp_pricing.core.numbers import Array
 from milp_pricing.formulations.choices import markets, timeline
 from milp_pricing.formulations.common import Model
@@ -126,11 +125,3 @@ class Master:
 
     def _columns(self, variables: Any) -> Array:
         return self.program.columns(variables.values()).reshape(len(self.model.phases), -1)
-
-
-def outline_without_graph(search: Search, problem: Problem, size: int) -> Master:
-    """The master of a problem whose graph only bounds the true sales and value."""
-    master = Master.of(search, problem, size)
-    if master.needs_customers or search.sense:
-        raise UnsupportedError("a function that uses sales or value needs bounded patience")
-    return master

@@ -49,7 +49,7 @@ def prepare(search: Search) -> tuple[list[int], Callable[[int, Report], None]]:
             master = Master.of(search, problem, size)
         except NeedsFlows:
             master = None
-        if master and not open_with(search, master):
+        if master and not _open_with(search, master):
             report(-math.inf)
         elif master and search.options.prune:
             _solve_pruned(search, master, markets, report)
@@ -63,7 +63,7 @@ def prepare(search: Search) -> tuple[list[int], Callable[[int, Report], None]]:
     return [size for size in problem.sizes if size <= nodes or not problem.simple], solve_size
 
 
-def open_with(search: Search, master: Master) -> bool:
+def _open_with(search: Search, master: Master) -> bool:
     """Offer some calendar that obeys the rules. False proves that there is none."""
     if search.sense is None:
         search.tighten(search.ceiling)
@@ -92,7 +92,7 @@ def _solve_pruned(
     for kept, inside in restrictions(
         search, relaxation.bound, lambda _: relaxation.losses, first, report
     ):
-        solve_integer_model(search, restricted_model(search, layers, markets, kept), inside)
+        solve_integer_model(search, _restricted_model(search, layers, markets, kept), inside)
 
 
 def _memory(search: Search, master: Master, rows: Sequence[PriceRow]) -> int:
@@ -106,7 +106,7 @@ def _memory(search: Search, master: Master, rows: Sequence[PriceRow]) -> int:
     return max([search.problem.memory, *cheap])
 
 
-def restricted_model(
+def _restricted_model(
     search: Search, layers: Layers, markets: Sequence[ArcSales], kept: Array
 ) -> Model:
     """The calendar MILP on the arcs in a mask, and on those of the best calendar so far."""
