@@ -69,9 +69,10 @@ def cohort_of(segment: Segment, prices: Vector, exact: bool = False, merge: bool
             np.broadcast_to(np.arange(states), (ages, states)),
             cells=states * (ages + len(prices) * states),
         )
-    valuations, index = path_table(segment).valuations, path_table(segment).index
     if merge and behaviour in BY_AFFORDABILITY:
         valuations, index = (0, *sorted(prices, key=rational)), path_reach(segment, prices)
+    else:
+        valuations, index = path_table(segment).ranked
     index, weights = merged(index, path_weights(segment, exact))
     decide = _along_paths(behaviour(with_valuations(segment, valuations), prices), index)
     cells = index.shape[1] * (len(index) + len(valuations))

@@ -7,7 +7,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from milp_pricing.core.budget import checkpoint, chunks
-from milp_pricing.core.numbers import Array, Vector, array, rational
+from milp_pricing.core.numbers import Array, Vector, array
 from milp_pricing.customers.behaviours import with_valuations
 from milp_pricing.customers.cohorts import cohort_sales
 from milp_pricing.customers.paths import path_table
@@ -123,8 +123,8 @@ class Demand:
             return segment, prices
         if segment.paths is None:
             segment = with_valuations(segment, segment.valuations or prices)
-        valuations = segment.valuations or path_table(segment).valuations[-1:]
-        return segment, (*prices, *self._past, 2 * rational(max(*prices, *valuations)))
+        valuations = segment.valuations or [float(path_table(segment).floats.max())]
+        return segment, (*prices, *self._past, 2 * float(max(*prices, *valuations)))
 
 
 def _add_staggered(total: Array, bought: Array) -> None:

@@ -2,34 +2,61 @@
 
 import itertools
 import weakref
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
 from fractions import Fraction
+from functools import cached_property
 
 import numpy as np
 
 from milp_pricing.core.budget import checkpoint, chunks
-from milp_pricing.core.numbers import Array, Vector, array, rational
+from milp_pricing.core.numbers import Array, Number, Vector, array, rational
 from milp_pricing.customers.behaviours import affordable
 from milp_pricing.problem.market import Segment
 
 _EXACT_INTEGERS = 2**53
 
 
-@dataclass(frozen=True, eq=False)
 class PathTable:
-    """Distinct `valuations` in rising order, and `index[path, age]` into them: −1 once ended."""
+    """Each path up to its first 0.
 
-    valuations: Vector
-    index: Array
+    Attributes:
+        floats: `[path, age]` is the valuation, rounded, or 0 once the path has ended.
+        plain: Whether the floats are the valuations themselves.
+    """
+
+    def __init__(self, paths: Sequence[Vector]) -> None:
+        self._paths, lengths = paths, np.fromiter(map(len, paths), int)
+        self._listed = np.arange(lengths.max()) < lengths[:, None]
+        floats = np.zeros(self._listed.shape)
+        floats[self._listed] = np.fromiter(itertools.chain.from_iterable(paths), float)
+        checkpoint()
+        floats *= np.logical_and.accumulate(floats > 0, axis=1)
+        self.floats = floats[:, : max(1, int(floats.any(axis=0).sum()))]
+        self.plain = _are_plain(itertools.chain.from_iterable(paths), floats.max())
+
+    @cached_property
+    def ranked(self) -> tuple[Vector, Array]:
+        """Distinct valuations in rising order, and `[path, age]` into them, or −1 once ended."""
+        if self.plain:
+            rounded, index = np.unique(self.floats, return_inverse=True)
+            distinct = rounded.tolist()
+        else:
+            entries = list(itertools.chain.from_iterable(self._paths))
+            distinct = sorted(set(entries), key=lambda entry: (float(entry), rational(entry)))
+            checkpoint()
+            rank_of = {valuation: rank for rank, valuation in enumerate(distinct)}
+            index = np.zeros(self._listed.shape, dtype=int)
+            index[self._listed] = [rank_of[entry] for entry in entries]
+        return tuple(distinct), np.where(self.floats > 0, index[:, : self.floats.shape[1]], -1)
 
 
 _tables: dict[int, PathTable] = {}  # by identity, since hashing a segment reads all its paths
 
 
 def path_table(segment: Segment) -> PathTable:
-    """The segment's paths, each up to its first 0."""
+    """The table of a segment's paths."""
     if id(segment) not in _tables:
-        _tables[id(segment)] = _tabulated(segment)
+        _tables[id(segment)] = PathTable(segment.paths)
         weakref.finalize(segment, _tables.pop, id(segment), None)
     return _tables[id(segment)]
 
@@ -44,35 +71,23 @@ def path_weights(segment: Segment, exact: bool = False) -> Array:
 def path_reach(segment: Segment, prices: Vector) -> Array:
     """`[path, age]` is how many prices the path affords then, and −1 once it has ended."""
     table = path_table(segment)
-    counts = [
-        affordable(prices, table.valuations[part]).sum(axis=0)
-        for part in chunks(len(table.valuations), len(prices))
-    ]
-    return np.asarray(np.concatenate([*counts, [-1]])[table.index])
+    if table.plain and _are_plain(prices, max(prices)):
+        counts = np.searchsorted(np.sort(array(prices)), table.floats, side="right")
+        return np.where(table.floats > 0, counts, -1)
+    valuations, index = table.ranked
+    parts = chunks(len(valuations), len(prices))
+    reaches = [affordable(prices, valuations[part]).sum(axis=0) for part in parts]
+    return np.asarray(np.concatenate([*reaches, [-1]])[index])
 
 
 def merged(rows: Array, weights: Array) -> tuple[Array, Array]:
     """The distinct rows, and the total weight of each."""
-    order = np.lexsort(rows.T)
+    # The smallest type sorts by radix, which is several times quicker.
+    order = np.lexsort(rows.T.astype(np.min_scalar_type(-1 - abs(int(rows.max())))))
     rows = rows[order]
     firsts = np.flatnonzero(np.append(True, (rows[1:] != rows[:-1]).any(axis=1)))
     return rows[firsts], np.add.reduceat(weights[order], firsts)
 
 
-def _tabulated(segment: Segment) -> PathTable:
-    entries = list(itertools.chain.from_iterable(segment.paths))
-    checkpoint()
-    floats = array(entries)
-    if set(map(type, entries)) <= {int, float} and floats.max() < _EXACT_INTEGERS:
-        distinct, ranks = np.unique(floats, return_inverse=True)
-    else:
-        distinct = np.array(sorted(set(entries), key=lambda x: (float(x), rational(x))), object)
-        rank_of = {valuation: rank for rank, valuation in enumerate(distinct)}
-        ranks = np.array([rank_of[entry] for entry in entries])
-    checkpoint()
-    lengths = np.fromiter(map(len, segment.paths), int)
-    index = np.full((len(lengths), lengths.max()), -1)
-    index[np.arange(index.shape[1]) < lengths[:, None]] = np.where(floats == 0, -1, ranks)
-    index[np.logical_or.accumulate(index < 0, axis=1)] = -1
-    ages = max(1, int((index >= 0).any(axis=0).sum()))
-    return PathTable(tuple(distinct.tolist()), index[:, :ages])
+def _are_plain(numbers: Iterable[Number], largest: Number) -> bool:
+    return bool(largest < _EXACT_INTEGERS and set(map(type, numbers)) <= {int, float})

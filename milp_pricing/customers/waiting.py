@@ -249,8 +249,8 @@ def _sparse_product(rows: Array, matrices: Array, moves: Array) -> Array:
 
 
 def __getattr__(name: str) -> Any:
-    if name not in ("Waiting", "obstacle"):
+    if name != "obstacle":
         raise AttributeError(name)
     from milp_pricing.customers import worths
 
-    return getattr(worths, name)
+    return worths.obstacle

@@ -254,14 +254,6 @@ class Waiting:
         earned = masses @ self._pays_above.T + self._own_above
         return np.asarray(earned - self._charge_below * changes)
 
-    def sales(self, masses: Array) -> Array:
-        """`[n, k]` is the units sold during a phase at level k, from mass n."""
-        sold = [
-            masses[:, part] @ each.queue.sells.reshape(self.levels, -1).T + each.queue.own_sales
-            for each, part in self._parts
-        ]
-        return np.asarray(np.sum(sold, axis=0))
-
     def pooled(self, masses: Array) -> Array:
         """Rows of masses, with each segment's most patient customers replaced by all of them."""
         pooled = masses.copy()

@@ -12,7 +12,8 @@ from hypothesis import strategies as st
 
 import milp_pricing as mp
 from milp_pricing.customers import behaviours
-from milp_pricing.customers.paths import path_reach
+from milp_pricing.customers.ceiling import ceiling
+from milp_pricing.customers.paths import PathTable, path_reach
 from milp_pricing.customers.waiting import opening_mass, queue_of
 from milp_pricing.plot.queues import waiting_by_valuation
 from milp_pricing.problem import market
@@ -135,3 +136,17 @@ def test_what_needs_all_phases_alike_refuses_the_rest(keys, named):
             closed_form(problem)
     with pytest.raises(mp.UnsupportedError, match=named):
         mp.paper.two_prices(case("appendix-b", **keys))
+
+
+@pytest.mark.parametrize("behaviour", ["patient", "lowest-price"])
+def test_many_paths_are_read_once_and_valued_rightly(monkeypatch, behaviour):
+    drawn = np.random.default_rng(0).uniform(-1, 9, (300, 5)).round(1).clip(0)
+    market = mp.Market([2, 4.5, 7], [mp.Segment(paths=drawn.tolist(), behaviour=behaviour)])
+    problem, readings = mp.Problem(market, horizon=3, after=[7]), []
+    expected = Valuer(problem).value(Policy((2, 0, 1)))
+    monkeypatch.setattr(mp.Segment, "weighted_paths", lambda segment: pytest.fail("slow"))
+    read = PathTable.__init__
+    monkeypatch.setattr(PathTable, "__init__", lambda *given: readings.append(read(*given)))
+    assert mp.evaluate(problem, [7, 2, 4.5]).value == pytest.approx(expected, rel=1e-13)
+    assert mp.evaluate(problem, [7, 2, 4.5], exact=True).value == expected <= ceiling(problem)
+    assert len(readings) == 1

@@ -16,7 +16,6 @@ import milp_pricing as mp
 from milp_pricing.customers.evaluate import Evaluator
 from milp_pricing.customers.worths import Waiting
 from milp_pricing.graph.bounding import blend_kernels, blending
-from milp_pricing.graph.bounding.blending import interpreted
 from milp_pricing.methods import refine
 from milp_pricing.methods.refine import growing_blends, growing_trie
 from milp_pricing.methods.refine.local_search import LocalSearch
@@ -35,6 +34,11 @@ def scrambling(points, simplex, targets, earned, scores, sources, weights, fresh
     sources[:] = random.integers(len(points.rows), size=sources.shape)
     weights[:] = random.choice([0, 0, 0.3, 0.01, -1, 7, np.nan, np.inf], size=weights.shape)
     fresh[:] = random.random(fresh.shape) < 0.5
+
+
+def interpreted(*arguments):
+    with np.errstate(all="ignore"):
+        blend_kernels.reblend(*arguments)
 
 
 def with_kernel(kernel):

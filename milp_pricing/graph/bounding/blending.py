@@ -5,16 +5,15 @@ that it leaves: it may lead at random to several nodes whose masses average to a
 credited with the most that the small remainder could bring.
 """
 
-import threading
 from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor, wait
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from milp_pricing.core.budget import checkpoint, chunks, magnitude, reserve
-from milp_pricing.core.compiled import Kernel, compiled, in_parallel
+from milp_pricing.core.background import compiled_in_background
+from milp_pricing.core.budget import chunks, magnitude, reserve
+from milp_pricing.core.compiled import Kernel, in_parallel
 from milp_pricing.core.numbers import Array
 from milp_pricing.customers.worths import Waiting
 from milp_pricing.graph.bounding import blend_kernels as kernels
@@ -29,8 +28,6 @@ _CELLS_AT_ONCE = 2**15  # in the arcs that one call of the kernel blends
 # A graph with at most this many cells in a node's arcs, and this many nodes, never waits for Numba.
 _SMALL_CELLS, _SMALL_NODES = 16, 400
 _SMALL_STEP = 16  # nodes in one call of the kernel, which may then be slow
-
-_loaded = threading.Event()
 
 
 class BlendedGraph:
@@ -199,30 +196,13 @@ class BlendedGraph:
         reserve(nodes * each + 16 * waiting.cells**2, f"a graph of {magnitude(nodes)} masses")
 
 
-def interpreted(*arguments: Any) -> None:
-    """The kernel without a compiler."""
-    with np.errstate(all="ignore"):
-        kernels.reblend(*arguments)
-
-
 def _kernel(small: bool) -> Kernel:
     """The first compilation is long, so neither a small graph nor a limit waits for it."""
-    if not _loaded.is_set():
-        if small:
-            return interpreted
-        pool = ThreadPoolExecutor(1)
-        loading = pool.submit(_load)
-        pool.shutdown(wait=False)
-        while not wait([loading], timeout=0.05).done:
-            checkpoint()
-        loading.result()
-    return compiled(kernels.reblend, kernels.HELPERS)
+    return compiled_in_background(kernels.reblend, kernels.HELPERS, _no_work, small)
 
 
-def _load() -> None:
+def _no_work() -> tuple[Any, ...]:
     table, cube, whole = np.zeros((0, 1)), np.zeros((0, 1, 1)), np.zeros((0, 1), dtype=np.intp)
     points = kernels.Points(table, table.astype(np.float32), whole.ravel(), table, whole)
-    kernel = compiled(kernels.reblend, kernels.HELPERS)
     blends = cube.astype(np.int32), cube, table.astype(bool)
-    kernel(points, kernels.new_simplex(0, 0), cube, table, table, *blends, 0.0)
-    _loaded.set()
+    return points, kernels.new_simplex(0, 0), cube, table, table, *blends, 0.0

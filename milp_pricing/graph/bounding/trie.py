@@ -12,10 +12,8 @@ import numpy as np
 from milp_pricing.core.budget import checkpoint, chunks, magnitude, reserve
 from milp_pricing.core.numbers import Array
 from milp_pricing.customers.worths import Waiting
-from milp_pricing.graph.graph import Graph, strings
+from milp_pricing.graph.graph import Graph
 from milp_pricing.problem.problem import Problem
-
-_SALES_MARGIN = 1e-6  # so that neither rounding nor a solver's tolerance rules out a true calendar
 
 
 class BoundingGraph:
@@ -30,8 +28,8 @@ class BoundingGraph:
         slack: The most by which each arc overstates, shaped (nodes, levels).
     """
 
-    def __init__(self, problem: Problem, waiting: Waiting, depth: int = 1) -> None:
-        """Start with every history of up to `depth` phases."""
+    def __init__(self, problem: Problem, waiting: Waiting) -> None:
+        """Start with the histories of one phase."""
         self._waiting = waiting
         self._levels = levels = waiting.levels
         # No bounded customer sees further back than the memory.
@@ -42,26 +40,13 @@ class BoundingGraph:
         self._successor = np.empty((0, levels), dtype=np.int64)
         self._reward, self.slack = np.empty((2, 0, levels))
         self.depth = np.array([0])
-        depth = min(max(depth, 1), self._deepest)
-        self._reserve(sum(levels**length for length in range(1, depth + 1)))
-        self._insert(strings(np.arange(levels**depth), levels, depth))
+        self._reserve(levels)
+        self._extend(np.arange(levels))
         self._link()
 
     def graph(self) -> Graph:
         """The graph as it is now. Later growth does not change it."""
         return Graph(self._reward, self._successor)
-
-    def sales(self) -> tuple[Array, Array]:
-        """The least and the most units that each arc's phase sells, whatever came before."""
-        waiting, fullest = self._waiting, np.empty(self._masses.shape)
-        # Nothing leaves more customers waiting than the top price does.
-        fullest[0] = waiting.masses([self._levels - 1])[0]
-        for depth in range(1, self.depth.max() + 1):
-            nodes = np.flatnonzero(self.depth == depth)
-            fullest[nodes] = self._left(fullest, self._entry[nodes])
-        most = waiting.sales(fullest)
-        margin = _SALES_MARGIN * most.max()
-        return waiting.sales(self._masses) - margin, most + margin
 
     def grow(self, arcs: Array) -> None:
         """Make nodes of these arcs' histories, as far back as any customer sees."""
@@ -105,17 +90,17 @@ class BoundingGraph:
         arcs = arcs[self._child.flat[arcs] < 0]
         if not len(arcs):
             return
-        masses = self._left(self._masses, arcs)
+        masses = self._left(arcs)
         self._child.flat[arcs] = len(self.depth) + np.arange(len(arcs))
         self._child = np.vstack([self._child, np.full((len(arcs), self._levels), -1)])
         self._masses = np.vstack([self._masses, masses])
         self._entry = np.append(self._entry, arcs)
         self.depth = np.append(self.depth, self.depth[arcs // self._levels] + 1)
 
-    def _left(self, masses: Array, arcs: Array) -> Array:
-        """What each of these arcs makes of its tail's row of `masses`."""
+    def _left(self, arcs: Array) -> Array:
+        """The mass that each of these arcs leaves."""
         tails, levels = np.divmod(arcs, self._levels)
-        left = masses[tails]
+        left = self._masses[tails]
         for level in np.unique(levels):
             checkpoint()
             left[levels == level] = self._waiting.after(left[levels == level], level)

@@ -5,6 +5,7 @@ phases is optimal (Theorem 1, from Liu and Cooper). Otherwise the best cycle may
 down, and a wider dynamic program finds it.
 """
 
+import itertools
 import math
 from fractions import Fraction
 
@@ -12,7 +13,6 @@ import numpy as np
 
 from milp_pricing.core.errors import TooLargeError
 from milp_pricing.customers.behaviours import acts_patiently
-from milp_pricing.customers.paths import path_table
 from milp_pricing.methods.constant.cycles import best_decreasing, best_nested
 from milp_pricing.methods.constant.demand import Demand, demand_of
 from milp_pricing.methods.search import Search
@@ -68,9 +68,8 @@ def _fault(segment: Segment) -> str | None:
     if segment.longest_wait == 0:
         return None
     if segment.paths is not None:
-        ranks = path_table(segment).index
-        changing = np.flatnonzero(((ranks >= 0) & (ranks != ranks[:, :1])).any(axis=1))
-        return f".paths[{changing[0]}] changes" if len(changing) else None
+        lives = (set(itertools.takewhile(bool, path)) for path in segment.paths)
+        return next((f".paths[{i}] changes" for i, held in enumerate(lives) if len(held) > 1), None)
     for index, row in enumerate(segment.transitions):
         if any(row[:index]) or any(row[index + 1 :]):
             return f".transitions[{index}] (row {index + 1}) leads to another valuation"
