@@ -5,8 +5,9 @@ from functools import partial
 
 import numpy as np
 
+from milp_pricing.core.background import compiled_in_background
 from milp_pricing.core.budget import reserve
-from milp_pricing.core.compiled import compiled, in_parallel, thread_count
+from milp_pricing.core.compiled import in_parallel, thread_count
 from milp_pricing.core.numbers import Array, Vector, array
 from milp_pricing.customers.behaviours import (
     _NEAR_TIE,
@@ -16,7 +17,7 @@ from milp_pricing.customers.behaviours import (
     affordable,
     surpluses,
 )
-from milp_pricing.customers.cohorts import path_reach
+from milp_pricing.customers.paths import merged, path_reach, path_weights
 from milp_pricing.graph.de_bruijn.backward_kernels import (
     HELPERS,
     Customers,
@@ -56,16 +57,19 @@ def add_backward(
         max(_CACHE_CELLS // cells, 8), _MOST_LANES, max(1, _CALL_OPERATIONS // (step * ages))
     )
     # Share as many opening phases as keep a call short, and leave enough endings for the lanes.
+    cost = max(lanes, _MOST_LANES // 2)  # a short row of lanes takes about as long as a longer one
     shared, steps_each = 0, min(pace - 1, ages) + 2 / levels
     while (
         levels ** (length - shared - 1) >= lanes
         and shared < length - 1
-        and levels ** (shared + 1) * steps_each * step * lanes <= _CALL_OPERATIONS
+        and levels ** (shared + 1) * steps_each * step * cost <= _CALL_OPERATIONS
     ):
         shared += 1
     scratch = 8 * lanes * ((shared + 3) * cells + length)
     reserve(table.nbytes + scratch * thread_count(), "the graph, with the customers' expectations")
-    kernel, endings = compiled(add_cohort, HELPERS), levels ** (length - shared)
+    no_lanes = table, customers, hopes, margins, np.arange(ages) // pace, length, 0, 0, 0
+    kernel = compiled_in_background(add_cohort, HELPERS, lambda: no_lanes, small=False)
+    endings = levels ** (length - shared)
 
     def add(arrival: int, first: int) -> None:
         phases, earns = (arrival + np.arange(ages)) // pace, margins * math.exp(-rate * arrival)
@@ -84,9 +88,8 @@ def _customers(segment: Segment, prices: Vector, discount: float) -> Customers:
         reach = np.tile(reach, (segment.longest_wait + 1, 1))
     else:
         # Paths that no price tells apart are one state, which never moves to another.
-        kinds, kind = np.unique(path_reach(segment, prices), axis=0, return_inverse=True)
-        weights = array([weight for _, weight in segment.weighted_paths()])
-        arrivals, reach = np.bincount(kind.ravel(), weights), np.ascontiguousarray(kinds.T)
+        kinds, arrivals = merged(path_reach(segment, prices), path_weights(segment))
+        reach = np.ascontiguousarray(kinds.T)
         moves = Moves(np.arange(len(kinds)), np.arange(len(kinds)), np.full(len(kinds), discount))
     return Customers(arrivals, moves, reach, segment.behaviour == Behaviour.LOWEST_PRICE)
 
