@@ -27,11 +27,8 @@ def result_of(
     """Check and value the best policy once more, and state what was proved."""
     problem, options, findings = search.problem, search.options, search.findings
     evaluation, value, fixed = None, None, findings.fixed
-    evaluator = search.evaluator
-    if search.exact != options.exact and (search.policy or findings.start):
-        evaluator = Evaluator(problem, options.exact)
     if search.policy:
-        evaluation = evaluator.evaluate(search.policy)
+        evaluation = _evaluator(search).evaluate(search.policy)
         if evaluation.violations:
             raise SolverError(f"the policy found breaks {', '.join(evaluation.violations)}")
         value = evaluation.value if search.sense or options.exact else float(search.score)
@@ -70,8 +67,14 @@ def result_of(
         problem=problem,
         options=options,
         versions=_versions() | findings.versions,
-        **_about_the_start(search, evaluator),
+        **_about_the_start(search),
     )
+
+
+def _evaluator(search: Search) -> Evaluator:
+    """One that computes in the arithmetic that was asked for, whichever the search ended in."""
+    exact = search.options.exact
+    return search.evaluator if search.exact == exact else Evaluator(search.problem, exact)
 
 
 def _prices(problem: Problem, levels: tuple[int, ...]) -> Vector:
@@ -95,10 +98,10 @@ def _conflict(search: Search, stopped: str | None) -> tuple[str, ...]:
     return tuple(suspects or map(describe, problem.rules))
 
 
-def _about_the_start(search: Search, evaluator: Evaluator) -> dict[str, Any]:
+def _about_the_start(search: Search) -> dict[str, Any]:
     if (start := search.findings.start) is None:
         return {}
-    value = evaluator.value(start.policy)
+    value = _evaluator(search).value(start.policy)
     return {
         "start": _prices(search.problem, start.policy.cycle),
         "start_value": value if value > -math.inf else None,

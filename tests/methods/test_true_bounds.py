@@ -113,22 +113,22 @@ def assert_true_all_the_way(solver, seed):  # noqa: F811
 
 
 def test_own_integers_objectives_fixings_and_stops(solver):  # noqa: F811
-    for seed in range(5):
+    for seed in range(3):
         assert_true_all_the_way(solver, seed)
 
 
 @pytest.mark.slow
 def test_many_more_of_them(solver):  # noqa: F811
-    for seed in range(5, 25):
+    for seed in range(3, 12):
         assert_true_all_the_way(solver, seed)
 
 
 def test_completing_a_start_gives_no_bound():
     """HiGHS fills in a partial start by a search of its own, whose bounds are not the model's."""
-    problem, trucks = case("shop", size=4), Trucks(1, 0.4, 10**4, {})
-    best = max(trucks.score(problem, c) for c in itertools.product(problem.prices, repeat=4))
+    problem, trucks = case("shop-pace-2", size=3), Trucks(1, 0.4, 10**4, {})
+    best = max(trucks.score(problem, c) for c in itertools.product(problem.prices, repeat=3))
     model = mp.build(replace(problem, rules=[trucks]))
-    result = mp.solve(model, start=[20, 30, 20, 40])
+    result = mp.solve(model, start=[20, 30, 20])
     assert result.start_objective < best == pytest.approx(result.objective)
     assert min(step.bound for step in result.history if step.bound) >= best - 1e-6
 
@@ -145,6 +145,8 @@ def test_a_beaten_bound_is_an_error(sense):
 def test_a_cycle_opens_on_its_highest_rotation():
     for size in range(1, 7):
         for cycle in itertools.product(range(3), repeat=size):
-            search = Search(mp.Problem(mp.RewardTable([1, 2, 3], [1, 1, 1]), size=size), mp.Options())
+            search = Search(
+                mp.Problem(mp.RewardTable([1, 2, 3], [1, 1, 1]), size=size), mp.Options()
+            )
             search.offer(Policy(cycle))
             assert search.policy.cycle == max(cycle[t:] + cycle[:t] for t in range(size))

@@ -33,7 +33,7 @@ def record(search: Search, model: Model, program: Program, answer: Answer) -> No
     if answer.duals is None:
         if answer.finished and (asked or program.own_rows.any()):
             notes.append(
-                "There are no shadow prices: some variable is integer, or the solver gives no duals."
+                "There are no shadow prices: some variable is integer, or the solver gives none."
             )
         return
     duals = program.sense * answer.duals + 0.0
