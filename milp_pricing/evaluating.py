@@ -1,9 +1,11 @@
 """Valuing a policy that the user gives, under every rule."""
 
 import dataclasses
+import warnings
 from collections.abc import Sequence
 from typing import Any
 
+from milp_pricing.core.errors import InputWarning, UnsupportedError
 from milp_pricing.customers.evaluate import Evaluator
 from milp_pricing.problem.policy import has_functions, read_prices
 from milp_pricing.problem.problem import Problem
@@ -24,7 +26,8 @@ def evaluate(
     Returns:
         The value, the sales and the profit by period, and in `violations` each constraint that is
         broken. A rule given as a function is broken if no values of its own variables meet its
-        rows. Functions are tested on calendars of an allowed size only.
+        rows. Functions are tested on calendars of an allowed size only. If they cannot be, as
+        when one is not linear or was not saved with a result, there is an `InputWarning`.
 
     Raises:
         InputError: A price is not on the ladder, or their number does not fit the problem.
@@ -40,5 +43,10 @@ def evaluate(
         return evaluation
     from milp_pricing.methods.fixed_calendar import FixedCalendar
 
-    broken = FixedCalendar(problem, len(policy.cycle)).broken(policy)
+    try:
+        broken = FixedCalendar(problem, len(policy.cycle)).broken(policy)
+    except UnsupportedError as error:
+        message = f"the rules given as functions were not tested: {error}"
+        warnings.warn(message, InputWarning, stacklevel=2)
+        return evaluation
     return dataclasses.replace(evaluation, violations=(*evaluation.violations, *broken))

@@ -28,6 +28,7 @@ _SETTINGS = {
     "small_matrix_value": 1e-12,
 }
 _START_NODES, _START_GAP = 200, 1e-4  # the effort that goes into completing a start
+_WITHOUT_A_BASIS = 1e-4  # how far an iterative method may stop short of an LP's optimum
 _POLL_SECONDS = 0.05
 _GRACE_SECONDS = 0.5  # for HiGHS to notice that it was cancelled
 _STATUS = highspy.HighsModelStatus
@@ -179,6 +180,8 @@ def _attempt(program: Program, request: Request, overrides: Mapping[str, Any]) -
         stopped = TIME_LIMIT
     found = finished or info.primal_solution_status == highspy.kSolutionStatusFeasible
     bound = info.mip_dual_bound if integer else info.objective_function_value if finished else None
+    if bound is not None and not integer and not highs.getBasis().valid:
+        bound += _WITHOUT_A_BASIS * (1 + abs(bound))
     return Answer(
         x=np.array(solution.col_value) if found else None,
         bound=bound if bound is not None and math.isfinite(bound) else math.inf,

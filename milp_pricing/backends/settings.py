@@ -60,7 +60,9 @@ _REFUSED: dict[str | None, dict[str, str]] = {
     },
 }
 _ABSOLUTE_GAPS = ("mipabsgap", "limits/absgap", "mipgapabs", "allowablegap")
-_TOLERANCES = r"(?!.*gap)(.*tol(erance)?|.*tolerances.*|numerics/(sum)?epsilon)"
+# Those that only steer the search have no bearing on a proof.
+_TOLERANCES = r"(?!.*(gap|pivot|markowitz|centring|crossover|heuristics/))"
+_TOLERANCES += r"(.*tol(erance)?|.*tolerances.*|numerics/(sum)?epsilon)"
 _LOOSEST_TOLERANCE = 1e-5  # what a bound has room for
 
 
@@ -80,9 +82,7 @@ def translated(solver: str, options: Mapping[str, Any], scale: float = 1.0) -> d
         for pattern, reason in _REFUSED.get(solver, _REFUSED[None]).items():
             if re.fullmatch(pattern, key):
                 raise InputError(f"solver_options: {typed} {reason}")
-        # A heuristic's tolerances have no bearing on a proof.
-        loose = re.fullmatch(_TOLERANCES, key) and not key.startswith("heuristics/")
-        if loose and _number(typed, value) > _LOOSEST_TOLERANCE:
+        if re.fullmatch(_TOLERANCES, key) and _number(typed, value) > _LOOSEST_TOLERANCE:
             raise InputError(f"solver_options: {typed} above {_LOOSEST_TOLERANCE:g} {_SKIPS}")
         settings[name] = _number(typed, value) * scale if key in _ABSOLUTE_GAPS else value
     return settings

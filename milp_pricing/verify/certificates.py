@@ -10,6 +10,7 @@ from milp_pricing.core.budget import checkpoint
 from milp_pricing.core.numbers import Array
 from milp_pricing.graph.de_bruijn.full import arc_count, full_graph
 from milp_pricing.graph.potentials import proved_bound
+from milp_pricing.problem.policy import phases_differ
 from milp_pricing.problem.problem import Problem
 from milp_pricing.witnesses.reference.valuation import Valuer
 from milp_pricing.witnesses.reference.workload import window_seconds
@@ -19,8 +20,8 @@ _ARC_SECONDS = 1e-5  # for the Fractions in one arc's inequality
 
 def defect(problem: Problem, potentials: Array) -> str | None:
     """Why these potentials can prove nothing about this problem."""
-    if problem.unbounded or problem.season or problem.block > 1:
-        return "no graph of windows describes unbounded patience, a season or blocks"
+    if problem.unbounded or phases_differ(problem) or problem.block > 1:
+        return "no graph of windows describes unbounded patience, blocks, or phases that differ"
     if np.shape(potentials) != (arc_count(problem) // len(problem.prices),):
         return f"it does not have one potential for each string of {problem.memory} prices"
     if not np.isfinite(np.asarray(potentials, dtype=float)).all():

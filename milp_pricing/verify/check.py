@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from milp_pricing.core.budget import Budget, spending
-from milp_pricing.core.errors import InputError, shown
+from milp_pricing.core.errors import InputError, UnsupportedError, shown
 from milp_pricing.core.numbers import positive
 from milp_pricing.results.result import Result
 from milp_pricing.verify.audit import Audit, Outcome
@@ -92,7 +92,10 @@ def check(result: Result, *, seconds: float = 3) -> Check:
         steps = [CheckStep("fields", *audit.fields())]
         with spending(Budget(started + seconds, result.options.memory_limit)):
             for step in (audit.value, audit.constraints, audit.certificate, audit.enumeration):
-                steps.append(CheckStep(step.__name__, *step()))
+                try:
+                    steps.append(CheckStep(step.__name__, *step()))
+                except UnsupportedError as error:  # as when the user's rows do not fit in memory
+                    steps.append(CheckStep(step.__name__, "skipped", str(error)))
     passed = all(step.outcome != "failed" for step in steps)
     return Check(
         passed=passed,

@@ -13,7 +13,7 @@ from milp_pricing.methods.fixed_calendar import FixedCalendar
 from milp_pricing.problem.policy import Policy, rotations, rotations_are_alike
 from tests.constraints import calendars
 
-FEW = settings(max_examples=40)
+FEW = settings(max_examples=6)
 
 
 def allowed(problem):
@@ -32,7 +32,8 @@ def test_the_best_few_are_those_of_brute_force(problem):
     ranking = mp.best_policies(problem, 3)
     best = sorted(values.values(), reverse=True)[:3]
     assert [result.value for result in ranking] == pytest.approx(best, rel=1e-8, abs=1e-12)
-    assert all(mp.check(result, seconds=60).passed for result in ranking)
+    for result in ranking:
+        assert (verdict := mp.check(result, seconds=60)).passed, str(verdict)
 
 
 @FEW

@@ -1,5 +1,6 @@
 """Options and names of solvers, none of which may change what an answer means."""
 
+import pyomo.environ as pyo
 import pytest
 
 import milp_pricing as mp
@@ -15,7 +16,12 @@ UNSAFE = {
     "glpk": ["nomip", "max"],
     "gurobi": ["BestObjStop", "cutoff", "OptimalityTol"],
 }
-ABSOLUTE_GAP = {"highs": "mip_abs_gap", "scip": "limits/absgap", "cbc": "allow", "gurobi": "MIPGapAbs"}
+ABSOLUTE_GAP = {
+    "highs": "mip_abs_gap",
+    "scip": "limits/absgap",
+    "cbc": "allow",
+    "gurobi": "MIPGapAbs",
+}
 RELATIVE_GAP = {"highs": "mip_rel_gap", "scip": "limits/gap", "cbc": "ratio", "glpk": "mipgap"}
 
 
@@ -35,7 +41,10 @@ def test_a_solvers_own_gap_is_in_the_bound(solver):  # noqa: F811
 
 
 def test_an_absolute_gap_is_in_the_users_units():
-    assert translated("cbc", {"allow": 3, "maxNodes": 7}, 512) == {"allowableGap": 1536, "maxNodes": 7}
+    assert translated("cbc", {"allow": 3, "maxNodes": 7}, 512) == {
+        "allowableGap": 1536,
+        "maxNodes": 7,
+    }
 
 
 def test_a_node_limit_proves_no_infeasibility(solver):  # noqa: F811
@@ -60,3 +69,11 @@ def test_highs_writes_its_log_file(tmp_path, capfd):
     assert result.status == "optimal"
     assert (tmp_path / "highs.log").read_text().count("Solving report") >= 2
     assert capfd.readouterr() == ("", "")
+
+
+@pytest.mark.parametrize("options", [{"solver": "ipm", "run_crossover": "off"}, {"solver": "pdlp"}])
+def test_an_iterative_methods_bound_has_room_for_its_error(options):
+    model = mp.build(case("shop-pace-2"), "lp")
+    model.few = pyo.Constraint(expr=model.share[1] <= 0.1)
+    best = mp.solve(model).bound
+    assert best <= mp.solve(model, solver_options=options).bound <= 1.001 * best

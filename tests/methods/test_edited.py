@@ -7,7 +7,6 @@ import pyomo.environ as pyo
 import pytest
 
 import milp_pricing as mp
-from tests.constraints import market_split
 from tests.methods.test_solvers import solver  # noqa: F401 (a fixture)
 from tests.support import case
 
@@ -93,14 +92,6 @@ def test_a_conflict_is_never_empty():
     assert "size = 3" in mp.solve(mp.Problem(table, size=3)).conflict[0]
 
 
-def test_a_time_limit_keeps_each_solvers_calendar_and_bound(solver):  # noqa: F811
-    market_split(model := calendar())
-    result = mp.solve(model, solver=solver, time_limit=1)
-    assert (result.status, result.stopped) == ("feasible", "time limit")
-    assert result.objective <= result.bound < 1.001 * mp.solve(SMALL).value
-    assert result.variables["miss[0]"] == model.miss[0].value
-
-
 @pytest.mark.parametrize("formulation", ["lp", "cycle", "calendar", "compact"])
 def test_a_model_can_be_pickled_or_be_a_block(formulation):
     problem = replace(SMALL, size=None if formulation == "lp" else 3)
@@ -120,7 +111,9 @@ def test_a_model_can_be_pickled_or_be_a_block(formulation):
         mp.solve(parent)
 
 
-@pytest.mark.parametrize(("formulation", "size"), [("calendar", 3), ("cycle", 3), ("cycle", (3, 4))])
+@pytest.mark.parametrize(
+    ("formulation", "size"), [("calendar", 3), ("cycle", 3), ("cycle", (3, 4))]
+)
 def test_a_relaxation_gives_its_bound(formulation, size):
     model = mp.build(replace(SMALL, size=size), formulation)
     model.capped = pyo.Constraint(expr=model.value <= 2000.5)

@@ -93,3 +93,14 @@ def test_evaluate_names_the_broken_functions():
     assert broken([opens_high, no_plunge], [20, 20, 50]) == ["opens_high", "no_plunge"]
     assert broken([stock, no_plunge, shelf], [20, 30, 30]) == ["stock", "shelf"]
     assert broken([stock, no_plunge, shelf], [50, 30, 30]) == []
+
+
+def test_a_fixing_is_blamed_on_the_function_that_made_it():
+    problem = replace(SHOP, rules=[no_plunge, fixes_the_last, opens_high])
+    assert evaluate(problem, [40, 40, 40]).violations == ("fixes_the_last",)
+
+
+def test_a_function_that_was_not_saved_is_passed_over_with_a_warning():
+    saved = mp.Result.from_json(mp.solve(replace(SHOP, size=1, rules=[opens_high])).to_json())
+    with pytest.warns(mp.InputWarning, match="not tested.*opens_high"):
+        assert evaluate(saved.problem, saved.cycle).value == pytest.approx(saved.value)

@@ -96,14 +96,10 @@ def test_a_time_limit_keeps_the_incumbent_and_a_true_bound(solver):
     model = mp.build(case("shop-pace-2", size=3), "calendar")
     market_split(model)
     result = mp.solve(model, solver=solver, time_limit=1.5)
-    assert (result.status, result.stopped) in [
-        ("feasible", "time limit"),
-        ("unknown", "time limit"),
-    ]
-    if result.cycle:
-        assert result.objective <= result.value
-        assert result.bound is None or result.bound >= result.objective
-    assert result.bound is None or result.bound > 0  # CBC reports a maximum's with the wrong sign
+    assert (result.status, result.stopped) == ("feasible", "time limit")
+    assert result.objective <= result.value
+    assert result.objective <= result.bound < 1.001 * mp.solve(model.problem).value
+    assert result.variables["miss[0]"] == model.miss[0].value
 
 
 def test_a_minimised_objective(solver):

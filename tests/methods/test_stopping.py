@@ -3,13 +3,11 @@
 import _thread
 import dataclasses
 import io
-import itertools
 import sys
 
 import pytest
 
 import milp_pricing as mp
-from milp_pricing.methods import monitor
 from tests.constraints import market_split
 from tests.support import ROOT, case
 
@@ -47,13 +45,15 @@ def test_a_time_limit(method):
 
 
 @pytest.mark.parametrize("method", METHODS)
-def test_ctrl_c(method, monkeypatch):
-    monkeypatch.setattr(monitor, "_BEAT_SECONDS", 0)
-    calls = itertools.count()
+def test_ctrl_c(method):
+    pressed, steps = [], []
 
-    def press_once(_):
-        if next(calls) == 20:
+    def press_once(progress):
+        # Only a heartbeat repeats the last step, and it comes from inside the method.
+        if not pressed and steps and (progress.value, progress.bound) == steps[-1]:
+            pressed.append(progress)
             _thread.interrupt_main()
+        steps.append((progress.value, progress.bound))
 
     assert_stopped(mp.solve(long_job(method), method=method, callback=press_once), "interrupt")
 
@@ -97,11 +97,9 @@ def test_auto_stays_within_a_memory_limit():
 
 
 def test_progress_shows_on_a_terminal_only(monkeypatch):
-    monkeypatch.setattr(monitor, "_QUIET_SECONDS", 0)
-    monkeypatch.setattr(monitor, "_BEAT_SECONDS", 0)
     for terminal in (True, False):
         stream = io.StringIO()
         stream.isatty = lambda terminal=terminal: terminal
         monkeypatch.setattr(sys, "stderr", stream)
-        mp.solve(case("shop"), method="lp")
+        mp.solve(long_job("reference"), method="reference", callback=lambda now: now.seconds > 1)
         assert ("bound" in stream.getvalue()) == terminal
