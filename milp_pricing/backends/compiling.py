@@ -53,7 +53,7 @@ def to_program(
     cost, sense = np.zeros(len(variables)), 1 if objective.sense == pyo.maximize else -1
     cost[cost_columns] = cost_coefficients
     owners = np.repeat(np.arange(len(constraints)), np.diff(matrix.indptr))
-    broken = [*owners[~np.isfinite(matrix.data)], *np.nonzero(np.isnan(row_limits))[0]]
+    broken = [*owners[~np.isfinite(matrix.data)], *np.nonzero(~(row_limits * [1, -1] < np.inf))[0]]
     if broken or not (np.isfinite(cost).all() and math.isfinite(offset)):
         name = name_in(constraints[broken[0]] if broken else objective, model)
         raise InputError(f"{name} has a coefficient that is not a finite number")
@@ -152,10 +152,10 @@ class _Reader:
 
     def _parts(self, constraint: Any) -> tuple[float, Any, float]:
         try:
-            least, body, most = constraint.to_bounded_expression(evaluate_bounds=True)
+            least, body, most = constraint.to_bounded_expression()
         except ValueError:
-            least, body, most = self._as_fixed(lambda: constraint.to_bounded_expression(True))
-        return -math.inf if least is None else least, body, math.inf if most is None else most
+            least, body, most = self._as_fixed(constraint.to_bounded_expression)
+        return _limit(least, -math.inf), body, _limit(most, math.inf)
 
     def _linear(self, owner: Any, expression: Any) -> tuple[list[int], Any, float]:
         form = generate_standard_repn(expression, quadratic=False)
@@ -204,6 +204,10 @@ def _refuse_foreign_components(model: Any) -> None:
         known = kind in (pyo.Block, pyo.Constraint, pyo.Objective, pyo.Suffix)
         if issubclass(kind, ActiveComponent) and not known:
             raise Unsolvable(f"the model has an active {kind.__name__}")
+
+
+def _limit(bound: Any, default: float) -> float:
+    return default if bound is None else float(pyo.value(bound))
 
 
 def _within_reach(limits: Array) -> Array:

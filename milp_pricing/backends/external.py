@@ -231,19 +231,20 @@ def _run_legacy(name: str, solver: Any, model: Any, program: Program, request: R
         options.setdefault(_GAP_OPTIONS[name], request.gap)
     if not integer:
         model.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
-    seconds = patience = seconds_left() if seconds_left() < 1e6 else None
-    if seconds is not None and name in _TIME_OPTIONS:
-        limit = min(seconds, float(options.get(_TIME_OPTIONS[name], math.inf)))
-        options[_TIME_OPTIONS[name]] = math.ceil(limit) if name == "glpk" else limit
-        patience = math.ceil(seconds + _LATE_SECONDS)
+    seconds = seconds_left()
+    if name in _TIME_OPTIONS:
+        seconds = min(seconds, float(options.pop(_TIME_OPTIONS[name], math.inf)))
+        seconds = max(math.ceil(seconds), 1) if name == "glpk" and seconds < 1e6 else seconds
+        _wait_longer(solver)
     started = time.monotonic()
-    results = solver.solve(model, load_solutions=False, options=options, timelimit=patience)
+    limit = max(seconds, 1e-3) if seconds < 1e6 else None  # Pyomo reads 0 as no limit
+    results = solver.solve(model, load_solutions=False, options=options, timelimit=limit)
     log = getattr(solver, "_log", None) or ""
     if request.log:
         request.log(log)
     ending, endings = results.solver.termination_condition, pyo.TerminationCondition
     # Out of time, CBC can call a model infeasible.
-    late = time.monotonic() - started >= float(options.get(_TIME_OPTIONS.get(name, ""), math.inf))
+    late = time.monotonic() - started >= seconds
     cut_short = late or not seconds_left() or "Stopped on" in log or "TIME LIMIT" in log
     # GLPK's presolver reports an infeasible model only in its log.
     if (ending == endings.infeasible and not cut_short) or (
@@ -277,6 +278,18 @@ def _run_legacy(name: str, solver: Any, model: Any, program: Program, request: R
     out_of_time = not seconds_left() or (timed_out and not own_limit)
     stopped = TIME_LIMIT if out_of_time and not finished else None
     return Answer(x=x, bound=bound, finished=finished, duals=duals, stopped=stopped)
+
+
+def _wait_longer(solver: Any) -> None:
+    """Once Pyomo has told the solver its limit, put off the moment at which Pyomo kills it."""
+    create = solver.create_command_line
+
+    def create_then_extend(*arguments: Any) -> Any:
+        command = create(*arguments)
+        solver._timelimit = solver._timelimit and solver._timelimit + _LATE_SECONDS
+        return command
+
+    solver.create_command_line = create_then_extend
 
 
 def _printed_bound(name: str, results: Any, log: str) -> float:

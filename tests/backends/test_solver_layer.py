@@ -46,6 +46,14 @@ def test_a_coefficient_that_is_not_finite_is_refused(model, bad):
         mp.solve(model)
 
 
+@pytest.mark.parametrize("bad", [math.nan, -math.inf])
+def test_a_limit_that_is_not_finite_is_refused(model, bad):
+    model.most = pyo.Param(initialize=bad, mutable=True, within=pyo.Any)
+    model.row = pyo.Constraint(expr=model.price[1] <= model.most)
+    with pytest.raises(mp.InputError, match="row has a coefficient that is not a finite"):
+        mp.solve(model)
+
+
 @pytest.mark.parametrize("options", [{"mip_rel_gaps": 0.1}, {"mip_feasibility_tolerance": 1e-30}])
 def test_a_bad_solver_option_is_refused(model, options):
     with pytest.raises(mp.InputError, match=next(iter(options))):
