@@ -65,8 +65,8 @@ class Estimate:
             # The noise's own size is uncertain too.
             spread = np.sqrt(seen / random.chisquare(seen))
             shifts = np.append(spread * random.standard_normal(seen), random.standard_normal(size))
-            found = objectives[index].minimise(self.noise, start.parameters, shifts)
-            yield Member(found.member.parameters, start.patience, start.scale)
+            parameters, _ = objectives[index].descend(self.noise, start.parameters, shifts)
+            yield Member(parameters, start.patience, start.scale)
 
 
 def estimate(sales: Sales) -> Estimate:

@@ -1,16 +1,17 @@
 """One fit: the least |whitened errors in log units|² + |parameters − the prior's centre|²."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
-from scipy.optimize import least_squares
+from scipy.optimize import leastsq
 
 from milp_pricing.core.numbers import Array
 from milp_pricing.fitting.family import Family
 from milp_pricing.fitting.noise import Noise, independent, noise_of, smearing
 
 _STEP = 1e-6
-_TOLERANCE = 3e-4
+_TOLERANCE = 0.05  # in log probability
 _MOST_STEPS = 40
 _FIRST_DEVIATION = 0.3
 
@@ -48,35 +49,38 @@ class Objective:
         self._seen = family.sales.seen
         self._offset, self._real = family.sales.offset, family.sales.units[self._seen]
         self._forecast = family.forecaster(family.sales, patience, quick=True)
+        # Many descents begin at the same point.
+        self._linearised = lru_cache(12)(self._linearise)
 
-    def minimise(self, noise: Noise, start: Array, shifts: Array | float = 0.0) -> Optimum:
-        """The optimum near `start`, with `shifts` added to the errors and then to the prior."""
-        identity = np.eye(len(start))
-        latest: list[Array] = []
+    def minimise(self, noise: Noise, start: Array) -> Optimum:
+        """The optimum near `start`."""
+        parameters, objective = self.descend(noise, start)
+        errors, jacobian = self._linearised(parameters.tobytes())
+        slopes = noise.whiten(jacobian)
+        member = Member(parameters, self._patience, smearing(errors, self._real, self._offset))
+        return Optimum(member, errors, jacobian, slopes.T @ slopes + np.eye(self._size), objective)
+
+    def descend(self, noise: Noise, start: Array, shifts: Array | float = 0) -> tuple[Array, float]:
+        """The best parameters and their objective, with `shifts` on the errors, then the prior."""
 
         def residuals(parameters: Array) -> Array:
             return np.append(noise.whiten(self._errors(parameters)[:, 0]), parameters) + shifts
 
         def jacobian(parameters: Array) -> Array:
-            if not latest or (latest[0] != parameters).any():
-                nearby = np.column_stack([parameters, parameters[:, None] + _STEP * identity])
-                errors = self._errors(nearby)
-                latest[:] = parameters.copy(), errors[:, 0], (errors[:, 1:] - errors[:, :1]) / _STEP
-            return np.vstack([noise.whiten(latest[2]), identity])
+            slopes = noise.whiten(self._linearised(parameters.tobytes())[1])
+            return np.vstack([slopes, np.eye(self._size)])
 
-        found = least_squares(
+        # Unlike least_squares, this does not spend one more Jacobian on the point where it ends.
+        found, _, details, _, _ = leastsq(
             residuals,
             start,
-            jacobian,
-            method="lm",
-            x_scale=1,
-            ftol=_TOLERANCE,
-            max_nfev=_MOST_STEPS,
+            Dfun=jacobian,
+            full_output=True,
+            ftol=2 * _TOLERANCE / (len(self._seen) + self._size),
+            maxfev=_MOST_STEPS,
+            diag=np.ones(self._size),
         )
-        slopes = jacobian(found.x)
-        _, errors, raw = latest
-        member = Member(found.x, self._patience, smearing(errors, self._real, self._offset))
-        return Optimum(member, errors, raw, slopes.T @ slopes, 2 * found.cost)
+        return found, float(details["fvec"] @ details["fvec"])
 
     def settle(self, correlated: bool = True) -> tuple[Optimum, Noise]:
         """Fit the market and the noise in turn, from the prior's centre."""
@@ -86,6 +90,12 @@ class Objective:
             start = optimum.member.parameters
             noise = noise_of(optimum.errors, optimum.jacobian, start, self._seen, correlated)
         return self.minimise(noise, start), noise
+
+    def _linearise(self, key: bytes) -> tuple[Array, Array]:
+        """The errors at the parameters with these bytes, and their Jacobian, from one batch."""
+        steps = _STEP * np.eye(self._size, self._size + 1, k=1)
+        errors = self._errors(np.frombuffer(key)[:, None] + steps)
+        return errors[:, 0], (errors[:, 1:] - errors[:, :1]) / _STEP
 
     def _errors(self, parameters: Array) -> Array:
         expected = self._forecast(parameters)[self._seen]

@@ -40,7 +40,7 @@ def ladder_for(prices: Array) -> list[float]:
     """The prices seen if they are few, and otherwise the commonest in each part of their range."""
     if len(distinct := np.unique(prices)) <= _MOST_PRICE_POINTS:
         return list(distinct.tolist())
-    rounded = np.round(prices, max(2, 2 - int(np.floor(np.log10(prices.max())))))
+    rounded = np.round(prices, max(2, 1 - int(np.floor(np.log10(prices.max())))))
     low, high = np.quantile(rounded, [0.02, 0.98], method="nearest")  # without the odd freak
     inside = rounded[(low <= rounded) & (rounded <= high)] if low < high else rounded
     parts = np.searchsorted(np.linspace(inside.min(), inside.max(), _RUNGS + 1)[1:-1], inside)

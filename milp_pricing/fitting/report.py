@@ -10,6 +10,7 @@ from milp_pricing.results.wording import entries_text
 
 _NEAR = 0.025  # a rung within this share of a price seen counts as that price
 _RARE = 3
+_NOTABLE_EXCESS = 0.05
 
 
 def report(sales: Sales, findings: Findings) -> str:
@@ -21,7 +22,10 @@ def report(sales: Sales, findings: Findings) -> str:
             ("Demand", [*_covariates(sales, findings), *_patterns(sales, findings)]),
             ("Forecasts", _forecasts(sales.period, findings)),
             ("Ladder", [", ".join(f"{float(price):g}" for price in findings.ladder)]),
-            ("Warnings", [*_ladder_warnings(findings), *_cautions(findings)]),
+            (
+                "Warnings",
+                [*_ladder_warnings(findings), *_shortfall(findings), *_cautions(findings)],
+            ),
         ]
     )
 
@@ -152,6 +156,15 @@ def _forecasts(period: str, findings: Findings) -> list[str]:
         f"  {errors.lagged_regression:.3f}  log-log regression with two price lags",
         verdict,
     ]
+
+
+def _shortfall(findings: Findings) -> list[str]:
+    estimate, sales = findings.estimate, findings.estimate.family.sales
+    excess = estimate.units(estimate.best, sales)[sales.seen].sum() / np.nansum(sales.units) - 1
+    return [
+        f"Fitted units add up to {excess:+.0%} against the real ones, because the fit gives little "
+        "weight to freak periods. Profits may be off by as much."
+    ] * bool(abs(excess) > _NOTABLE_EXCESS)
 
 
 def _cautions(findings: Findings) -> list[str]:

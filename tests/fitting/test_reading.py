@@ -84,6 +84,7 @@ def test_a_workbook_and_frames_with_an_index(tmp_path):
     [
         {"week": range(1, 105)},
         {"serial": range(104)},
+        {"week": [f"Week {count}" for count in range(104)], "exported": "2027-01-05"},
         {"date": range(45663, 45663 + 7 * 104, 7)},
         {"year": PLAIN.date.dt.isocalendar().year, "week": PLAIN.date.dt.isocalendar().week},
     ],
@@ -100,6 +101,10 @@ def test_numbered_periods_newest_first(columns):
 def test_the_length_of_a_period_comes_from_the_dates(step, period, following):
     sales = read(PLAIN.assign(date=pd.date_range("2020-01-31", periods=104, freq=step)))
     assert (sales.period, str(sales.dates[-1])) == (period, following)
+
+
+def test_a_spreadsheets_serial_numbers_are_dates():
+    assert read(PLAIN.assign(date=45663 + 7 * PLAIN.index)).dates == read(PLAIN).dates
 
 
 def test_a_week_dated_a_day_late_is_still_that_week():
@@ -148,6 +153,7 @@ MONTHS = [f"01/{month % 12 + 1:02}/{2020 + month // 12}" for month in range(104)
         (PLAIN.drop(columns="date").assign(product=["tea", "rice"] * 52), "one product at a time"),
         (PLAIN.rename(columns={"units": "qty"}), "no column 'units' among .*'qty'"),
         (PLAIN.rename(columns={"display": "price"}), "names that column too"),
+        (PLAIN[26:78].assign(date=[*range(27, 53), *range(1, 27)]), "count starts again"),
         (PLAIN[::2], "mostly 14 days apart"),
         (PLAIN[::4], "mostly 28 days apart"),
         (with_cell(3, "price", "call us"), "cell B5 is 'call us', but must be a number"),

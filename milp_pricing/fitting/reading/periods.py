@@ -14,6 +14,8 @@ from milp_pricing.fitting.reading.table import Table, folded, is_missing
 from milp_pricing.problem.dates import Dates
 
 _HEADING = re.compile(r"(date|week|wk|month|day|period|time|t)( ?(no|nr|num|number|id|index))?")
+_LABEL = re.compile(r"(?:w|wk|week|kw|cw)[ .]*([0-9]{1,6})", re.IGNORECASE)
+_SERIAL_ZERO = datetime.date(1899, 12, 30)  # a spreadsheet stores a date as the days since then
 _JITTER = 2  # days by which a week's date may be off, as around a holiday
 
 
@@ -50,7 +52,7 @@ def period_column(table: Table, taken: set[int]) -> int | None:
     dated = [at for at, cells in columns.items() if _mostly_dates(cells)]
     falling = [at for at, cells in columns.items() if _counts_down(cells)]
     # Of a date and its month, or a week and its weekday, the finer one is meant.
-    found = dated or named or falling
+    found = dated + named or falling
     return max(found, key=lambda at: len({cell.text for cell in columns[at]}), default=None)
 
 
@@ -61,6 +63,9 @@ def read_periods(table: Table, column: int | None) -> Periods:
     cells, heading = [row[column] for row in table.rows], folded(table.header[column].text)
     for cell in filter(is_missing, cells):
         raise cell.fault("but each row must name its period")
+    labels = [match for cell in cells if (match := _LABEL.fullmatch(cell.text))]
+    if len(labels) == len(cells):
+        cells = [cell._replace(number=int(at[1])) for cell, at in zip(cells, labels, strict=True)]
     if _mostly_dates(cells) or all(cell.number is None for cell in cells):
         periods = _dated(cells, dates_in(cells))
     else:
@@ -98,15 +103,19 @@ def _numbered(table: Table, cells: Row, heading: str) -> Periods:
     if counts.min() > 190_000 and counts.max() < 210_000 and (counts % 100 <= 53).all():  # 202407
         length = length or ("month" if (counts % 100 <= 12).all() else "week")
         return _within_years(cells, counts // 100, counts % 100, length)
-    offsets = counts - counts.min()
-    step = max(1, int(np.gcd.reduce(offsets)))
-    if step == 7 and length != "month":  # days, such as a spreadsheet's serial numbers
-        length = "week"
-    elif step > 1 and len(counts) > 2:
+    offsets, steps = counts - counts.min(), np.diff(counts)
+    step = int(np.gcd.reduce(offsets))
+    if ("date" in heading or step == 7) and counts.min() > 30_000 and counts.max() < 70_000:
+        return _dated(cells, [_SERIAL_ZERO + datetime.timedelta(day) for day in counts.tolist()])
+    if step > 1 and len(counts) > 2:
         raise InputError(f"the periods are numbered in steps of {step}, but must count in ones")
-    return Periods(
-        offsets // (7 if step == 7 else 1), length or "week", int(counts.min()), bool(length)
-    )
+    # Sorting weeks 27, ..., 52, 1, ..., 26 would put the new year before the old.
+    for against in (np.flatnonzero(steps < 0), np.flatnonzero(steps > 0)):
+        if len(against) == 1 and abs(steps[against[0]]) == offsets.max() > 10:
+            raise cells[against[0] + 1].fault(
+                "so the count starts again. Add a column named year, or give each row a date"
+            )
+    return Periods(offsets, length or "week", int(counts.min()), bool(length))
 
 
 def _within_years(cells: Row, years: Array, counts: Array, length: str) -> Periods:
