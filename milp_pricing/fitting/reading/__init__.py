@@ -7,9 +7,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from milp_pricing.core.cells import Cell, Row
 from milp_pricing.core.errors import InputError, TooLargeError, located, shown
 from milp_pricing.core.numbers import Array
-from milp_pricing.files.cells import Cell, Row
 from milp_pricing.fitting.reading.periods import Periods, period_column, read_periods
 from milp_pricing.fitting.reading.table import Table, folded, is_missing, read_table
 from milp_pricing.fitting.sales import Sales, counted

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from milp_pricing.core.cells import Row, dates_in
 from milp_pricing.core.errors import InputError, shown
 from milp_pricing.core.numbers import Array
 from milp_pricing.core.spelt_dates import spellings
-from milp_pricing.files.cells import Row, dates_in
 from milp_pricing.fitting.reading.table import Table, folded, is_missing
 from milp_pricing.problem.dates import Dates
 

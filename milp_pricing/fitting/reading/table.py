@@ -8,9 +8,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from milp_pricing.core.cells import Cell, Row, with_numbers
 from milp_pricing.core.errors import InputError, located, printable, shown, unknown
 from milp_pricing.core.numbers import is_frame, number
-from milp_pricing.files.cells import Cell, Row, with_numbers
 from milp_pricing.files.grids import read_grid
 from milp_pricing.files.text import as_path
 
