@@ -11,7 +11,7 @@ from typing import Annotated
 
 import typer
 
-from milp_pricing.cli import experiments, fitting, policies, solving, writing
+from milp_pricing.cli import experiments, fitting, policies, show, solving, writing
 from milp_pricing.core.errors import InputError, InputWarning, SolverError, printable
 
 # Plain help text, since loading a renderer would take longer than all the rest.
@@ -24,6 +24,7 @@ app = typer.Typer(
 )
 for command in (
     solving.solve,
+    show.show,
     policies.evaluate,
     policies.simulate,
     fitting.fit,
