@@ -3,7 +3,15 @@
 import importlib
 import sys
 
-NAMES = ("full_graph", "calendars", "long_memory", "closed_forms", "start_up")
+NAMES = (
+    "full_graph",
+    "calendars",
+    "real_size",
+    "fitting",
+    "long_memory",
+    "closed_forms",
+    "start_up",
+)
 
 if __name__ == "__main__":
     names = sys.argv[1:] or NAMES

@@ -3,6 +3,7 @@
 import dataclasses
 import itertools
 import math
+from typing import Any
 
 import numpy as np
 
@@ -69,26 +70,26 @@ class Heuristics:
         if not len(mixture.rows):
             return
         mixture.add(self.candidates.columns(calendars, self._earnings))
-        best, is_new = self.lagrangian.multipliers, False
-        least = mixture.best_known(best) if self.lagrangian.constant < math.inf else math.inf
-        for tried in range(rounds):
+        best: Any = None
+        multipliers, mixed = self.lagrangian.multipliers, 0.0
+        duals, is_bound = multipliers, self.lagrangian.constant < math.inf
+        for _ in range(rounds):
+            if is_bound:
+                self._use(mixture.lagrangian(multipliers))
+                if len(found := self.beam(width, keeps_totals=False)):
+                    mixture.add(self.candidates.columns(found[:4], self._earnings))
+                if best is None or mixture.best_known(multipliers) <= mixture.best_known(best):
+                    best = multipliers
+            is_new = mixture.best_known(duals) > mixed + 1e-9 * abs(mixed)
             if (solved := mixture.solve()) is None:
                 break
-            duals, mixed = solved
-            if tried and least - mixed <= _CLOSE_ENOUGH * abs(mixed):
-                if mixture.insist():
-                    continue
-                break
-            multipliers = _SMOOTHING * best + (1 - _SMOOTHING) * duals if is_new else duals
-            self._use(mixture.lagrangian(multipliers))
-            if len(found := self.beam(width, keeps_totals=False)):
-                mixture.add(self.candidates.columns(found[:4], self._earnings))
-            is_new = mixture.best_known(duals) > mixed + 1e-9 * abs(mixed)
-            least = mixture.best_known(best) if least < math.inf else least
-            if mixture.best_known(multipliers) <= least:
-                best, least = multipliers, mixture.best_known(multipliers)
-            is_new &= least < math.inf
-        if least < math.inf:
+            (duals, mixed), is_bound = solved, True
+            if best is not None and mixture.best_known(best) - mixed <= _CLOSE_ENOUGH * abs(mixed):
+                if not mixture.insist():
+                    break
+            smoothed = is_new and best is not None
+            multipliers = _SMOOTHING * best + (1 - _SMOOTHING) * duals if smoothed else duals
+        if best is not None:
             self._use(mixture.lagrangian(best))
 
     def climb(self, patience: int, from_patterns: bool = False) -> None:

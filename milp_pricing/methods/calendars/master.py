@@ -115,6 +115,12 @@ class Master:
         single = np.diff((abs(self.matrix) @ by_phase).indptr) == 1
         return np.asarray(single & self.on_sales & ~self.on_value & ~self.on_free)
 
+    @cached_property
+    def has_priced_variables(self) -> bool:
+        """Whether a search sees some of the user's own variables only through multipliers."""
+        own = np.flatnonzero(self.program.own)
+        return bool(self._involves(own)[self.priced(self.enforced)].any())
+
     def priced(self, enforced: Array) -> Array:
         """The rows that need multipliers, beside an automaton that has `enforced` some."""
         rows = ~enforced & ~(self.limits & (self.problem.stock is None))
@@ -204,5 +210,6 @@ class Master:
         self.enforced[self._on_prices] = self._spans.usable & ~self._spans.total
         while (automaton := self._automaton(self.enforced, MOST_CELLS)) is None:
             lengths = self._spans.length * self.enforced[self._on_prices]
-            self.enforced &= self._names != self._names[self._on_prices[lengths.argmax()]]
+            alike = self._names[self._on_prices] == self._names[self._on_prices[lengths.argmax()]]
+            self.enforced[self._on_prices[alike & (2 * lengths > lengths.max())]] = False
         return automaton

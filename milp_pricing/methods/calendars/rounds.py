@@ -102,12 +102,13 @@ class Rounds:
             if self._enforced is master.enforced:
                 heuristics.price_rules(8, diagram.calendars, 2 * NARROW)
             heuristics.beam(width)
-            if len(master.free) or not heuristics.candidates.found:
+            if master.has_priced_variables or not heuristics.candidates.found:
                 heuristics.climb(1)
             walked = heuristics.candidates.columns(diagram.calendars, None)
             overstated = diagram.bound - earnings.lagrangian.scores(walked).mean()
-            if master.breaches(walked, np.flatnonzero(master.limits)).any():
-                severity = min(2 * severity, _MOST_SEVERITY)
+            # A higher charge makes the diagram far larger, so it comes last.
+            if tolerance < 0.002 and master.breaches(walked, np.flatnonzero(master.limits)).any():
+                severity = min(1.25 * severity, _MOST_SEVERITY)
             growth, nodes = diagram.graph.nodes / max(nodes, 1), diagram.graph.nodes
             if may_count and (overstated < gap / 3 or tolerance <= 0):
                 # The rest of the gap is the multipliers', which the rules' own states would close.

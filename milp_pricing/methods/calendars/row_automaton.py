@@ -6,9 +6,10 @@ then gets the value that suits it best among those still possible. That is exact
 indicators, and in any case it never bars a calendar that meets the rows.
 """
 
+import itertools
 import math
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -119,6 +120,26 @@ class _TooWide(Exception):
     pass
 
 
+class _Turn(NamedTuple):
+    columns: Array
+    factors: Array
+    lower: float
+    upper: float
+    integer: bool
+
+
+def _settle(room: Array, turn: _Turn) -> None:
+    """Take out of each row's `room` the least that a variable can now need of it."""
+    columns, factors, lower, upper, integer = turn
+    reach = room[:, columns] / factors
+    least = np.maximum(upper + reach[:, factors < 0].max(axis=1, initial=-math.inf), lower)
+    most = np.minimum(lower + reach[:, factors > 0].min(axis=1, initial=math.inf), upper)
+    if integer:
+        least, most = np.ceil(least - 1e-9), np.floor(most + 1e-9)
+    needed = np.where(factors > 0, least[:, None] - lower, most[:, None] - upper) * factors
+    room[:, columns] -= np.maximum(np.floor(needed), 0)
+
+
 class _Builder:
     """Goes through the phases with a table of states: the last level, then each open row's room."""
 
@@ -146,6 +167,7 @@ class _Builder:
             room[touched] -= ends.min(axis=0)
             self._range[touched] += np.ceil(np.ptp(ends, axis=0))
         self._room = np.floor(room)
+        self._latest: tuple[list[Any], Any] = [], None
 
     def plan(self) -> Automaton:
         self._open, self._left = np.zeros(0, dtype=int), np.zeros(0)
@@ -155,9 +177,14 @@ class _Builder:
 
     def cycle(self) -> Automaton:
         """The rows that are open when a lap begins get their room from a run-up to it."""
-        self._open, self._left = np.zeros(0, dtype=int), np.zeros(0)
-        roots = np.arange(len(self._timeline.ladder), dtype=float)[:, None]
-        for phase in self._timeline.recent(-1, 2 * self._length[~self._total].max(initial=1)):
+        levels, size = len(self._timeline.ladder), self._timeline.size
+        run_up = self._timeline.recent(-1, 2 * self._length[~self._total].max(initial=1))
+        # Rows that began even earlier are taken to have used no room yet.
+        age = (run_up[0] - self._start) % size
+        self._open = np.flatnonzero((age > 0) & (age < self._length) & ~self._total)
+        self._left = self._range[self._open]
+        roots = np.column_stack([np.arange(levels), np.tile(self._room[self._open], (levels, 1))])
+        for phase in run_up:
             roots = self._step(roots, phase, totals=False)[1]
         for _ in range(_MOST_LAPS):
             successors, lasts, ends = self._lap(roots)
@@ -191,34 +218,34 @@ class _Builder:
         added = np.zeros((levels, levels, len(rows)))
         added[:, :, place[touched[place[touched] >= 0]]] = terms[:, :, place[touched] >= 0]
         left -= added.max(axis=(0, 1))
-        room = np.hstack([states[:, 1:], np.tile(self._room[new], (len(states), 1))])
-        room = (room[:, None] - added[states[:, 0].astype(int)]).reshape(
-            len(states) * levels, len(rows)
-        )
-        for variable in np.flatnonzero(self._turn == phase):
-            self._settle(variable, room, left, place)
-        arcs = np.flatnonzero((room >= 0).all(axis=1))
+        turns = [self._turn_of(z, place, left) for z in np.flatnonzero(self._turn == phase)]
         goes_on = (phase - self._start[rows]) % self._timeline.size < self._length[rows] - 1
         self._open, self._left = rows[goes_on], left[goes_on]
-        heads = np.column_stack([arcs % levels, np.minimum(room[arcs][:, goes_on], self._left)])
-        first, kinds = distinct(heads)
-        successor = np.full((len(states), levels), BARRED)
-        successor.flat[arcs] = kinds
-        return successor, heads[first]
+        # Most rules are the same in every phase, and so then is this step.
+        inputs = [states, self._room[new], added, goes_on, self._left, *itertools.chain(*turns)]
+        known = self._latest[0]
+        if len(known) != len(inputs) or not all(map(np.array_equal, known, inputs)):
+            room = np.hstack([states[:, 1:], np.tile(self._room[new], (len(states), 1))])
+            room = room[:, None] - added[states[:, 0].astype(int)]
+            room = room.reshape(len(states) * levels, len(rows))
+            for turn in turns:
+                _settle(room, turn)
+            arcs = np.flatnonzero((room >= 0).all(axis=1))
+            heads = np.column_stack([arcs % levels, np.minimum(room[arcs][:, goes_on], self._left)])
+            first, kinds = distinct(heads)
+            successor = np.full((len(states), levels), BARRED)
+            successor.flat[arcs] = kinds
+            self._latest = inputs, (successor, heads[first])
+        return self._latest[1]
 
-    def _settle(self, variable: int, room: Array, left: Array, place: Array) -> None:
-        """Take out of each row's `room` the least that the variable can now need of it."""
+    def _turn_of(self, variable: int, place: Array, left: Array) -> _Turn:
+        """A variable's terms in the open rows, whose range is taken out of what they have `left`."""
         touched, factors = self._column(variable)
         columns, factors = place[touched][place[touched] >= 0], factors[place[touched] >= 0]
         lower, upper = self._rows.lower[variable], self._rows.upper[variable]
-        reach = room[:, columns] / factors
-        least = np.maximum(upper + reach[:, factors < 0].max(axis=1, initial=-math.inf), lower)
-        most = np.minimum(lower + reach[:, factors > 0].min(axis=1, initial=math.inf), upper)
-        if self._rows.integer[variable]:
-            least, most = np.ceil(least - 1e-9), np.floor(most + 1e-9)
-        needed = np.where(factors > 0, least[:, None] - lower, most[:, None] - upper) * factors
-        room[:, columns] -= np.maximum(np.floor(needed), 0)
         left[columns] -= np.floor(np.abs(factors) * (upper - lower))
+        order = np.argsort(columns)
+        return _Turn(columns[order], factors[order], lower, upper, self._rows.integer[variable])
 
     def _column(self, variable: int) -> tuple[Array, Array]:
         entries = slice(*self._own.indptr[variable : variable + 2])
