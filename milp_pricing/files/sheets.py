@@ -39,7 +39,11 @@ class Sheets:
                     self._find(parts["file"]), parts["sheet"], self._allowance, one_list
                 )
                 self._grids[name, one_list] = grid
-            return find_table(place, grid, square=key in ("transitions", "beliefs"))
+            table = find_table(place, grid, square=key in ("transitions", "beliefs"))
+            if table.header or key != "paths":  # then short rows are read as if padded
+                padding = table.width * len(table.body) - sum(map(len, table.body))
+                self._allowance.spend(cells=padding // 4)
+            return table
 
     def _find(self, name: str) -> Path:
         """The file, even if the model comes from a system with other separators or accents."""

@@ -317,6 +317,7 @@ def test_paths_in_another_layout(load, sheet):
         (csv(["a", "b", "c"], *visits([0, 1, 2])), "as in a long table"),
         (csv(["customer", "week", "value"], *visits([0, 1, 1])), "cell B4.*has twice"),
         (csv(["customer", "week", "value"], *visits([0, 1, 2]), ["b", 3, 20]), "skips a period"),
+        (csv(["id", "age", "value"], *visits([0, 1, 2]), ["Total", 0, 1]), "cell A10 is 'Total'"),
         ("customer,valuation\nAnn,40\nAnn,30\n", "as in a long table"),
     ],
 )

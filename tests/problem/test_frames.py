@@ -60,13 +60,15 @@ def test_numbers_that_are_not_the_prices_are_questioned():
 
 
 def test_paths_with_customer_numbers_or_in_a_long_table():
-    wide = pd.DataFrame(PATHS, columns=["Jan", "Feb", "Mar"]).assign(CustomerID=[1041, 2207, 3310])
+    wide = pd.DataFrame(
+        [(*path, None)[:3] for path in PATHS], columns=["Jan", "Feb", "Mar"]
+    ).assign(CustomerID=[1041, 2207, 3310])
     long = wide.melt("CustomerID", var_name="month").dropna()
     indexed = wide.set_index("CustomerID")
-    for form in (indexed, indexed.reset_index(), long, indexed.stack().dropna()):
+    for form in (wide, indexed, indexed.reset_index(), long, indexed.stack().dropna()):
         assert mp.Segment(paths=form).paths == PATHS
-    with pytest.raises(mp.InputError, match="'CustomerID', so its column may not be valuations"):
-        mp.Segment(paths=wide)
+    with pytest.raises(mp.InputError, match="'Kunde', so its column may not be valuations"):
+        mp.Segment(paths=wide.rename(columns={"CustomerID": "Kunde"}))
     weights = pd.Series({3310: 3, 1041: 1, 2207: 2})
     assert mp.Segment(paths=indexed, weights=weights).weights == (1, 2, 3)
 

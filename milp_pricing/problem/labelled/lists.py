@@ -136,7 +136,7 @@ def _transposed(table: Table) -> Table:
 def _check_entries(table: Table, cells: Row, labelled: bool) -> None:
     """An empty row may be a missing entry, and the last one may be a total."""
     steps = [later.row - earlier.row for earlier, later in itertools.pairwise(cells)]
-    if len(set(steps)) > 1 or (steps == [2] and not labelled):
+    if not labelled and (len(set(steps)) > 1 or steps == [2]):
         table.warn(f"the empty row above {cells[steps.index(max(steps)) + 1]} was left out")
     if labelled and len(cells) > 3 and adds_up(cells[-1:], [[cell] for cell in cells[:-1]]):
         table.warn(f"{cells[-1]} is the sum of the others, but was read as one of them")

@@ -18,6 +18,7 @@ from milp_pricing.problem.labelled.table import (
     direction_of,
     directions,
     is_text,
+    is_word,
     mentions,
     names,
     without_total_column,
@@ -33,7 +34,7 @@ _LEAVING = r"leav\w+|left|exit\w*|churn\w*|lost|gone|quit|out|drop\w*"
 def matrix(table: Table, states: States) -> list[list[Number]]:
     """The chances, with a row and a column for each valuation in turn."""
     if ends := _long_columns(table, states.size):
-        return _from_long(table, states, *ends)
+        return _from_long(without_total_rows(table, by_state=True), states, *ends)
     size = states.size
     if _labels_the_columns(table, states):
         table = table.under_first_row()
@@ -111,6 +112,10 @@ def _check_sum(chances: list[Number], leavers: Cell) -> None:
 
 def _check_shape(table: Table, margin: int, size: int) -> None:
     if len(table.body) != size:
+        if damaged := next(
+            (c for c in table.body[0][1:] if c.number is None and not is_word(c)), None
+        ):
+            raise damaged.fault("but must be a number or a label")
         labelled = "; if the first row has labels, use the valuations or text" * (not table.header)
         raise InputError(
             f"has {len(table.body)} rows of numbers, from {table.body[0][0]} on, but there are "

@@ -1,5 +1,6 @@
 """Valuation paths, kept one to a row or as a long table of customer, period and valuation."""
 
+import dataclasses
 import itertools
 from collections import Counter
 
@@ -39,10 +40,11 @@ _HEADER = "'id' over labels, and 'age 0', 'age 1', ... over valuations"
 def paths(table: Table, top: Number | None) -> tuple[list[list[Number]], Row]:
     """The paths and their labels. Numbers far above the `top` price are unlikely valuations."""
     if columns := _long_columns(table):
-        return _from_long(table, *columns)
+        return _from_long(without_total_rows(table), *columns)
     if _numbers_the_columns(table, top):
         table = table.under_first_row()
     table = without_total_rows(without_total_column(table))
+    table = _with_labels_first(table)
     margin = _label_columns(table, top)
     order = _age_order(table, margin) if table.header else []
     labels = table.column(margin - 1) if margin else []
@@ -103,6 +105,17 @@ def _query(table: Table, cell: Cell, doubt: str, refuse: bool = False, warn: boo
         raise cell.fault(doubt)
     if warn:
         table.warn(f"{cell.fault(doubt)}. It was read as data")
+
+
+def _with_labels_first(table: Table) -> Table:
+    """A last column that is headed as labels goes to the left."""
+    last = table.width - 1
+    if not (last and names(table.heading(last), ID)) or names(table.heading(last), INDEX):
+        return table
+    header, *body = (
+        [cell_at(row, at) for at in (last, *range(last))] for row in [table.header, *table.body]
+    )
+    return dataclasses.replace(table, header=header, body=body, margin=table.margin + 1)
 
 
 def _label_columns(table: Table, top: Number | None) -> int:
@@ -229,7 +242,7 @@ def _long_columns(table: Table) -> tuple[int, int] | None:
         counts_from(each, each[0].number) or is_text(each) for each in visits.values()
     ):
         doubt = f"and its column counts each customer's visits, as in a long table; {_LONG}"
-        _query(table, table.body[0][period], doubt, refuse=len(firsts) == 1)
+        _query(table, cell_at(table.body[0], period), doubt, refuse=len(firsts) == 1)
     return None
 
 
@@ -241,14 +254,16 @@ def _from_long(table: Table, customer: int, period: int) -> tuple[list[list[Numb
         if at not in (customer, period) and not names(table.heading(at), f"{ID}|{TIME}")
     ]
     values = table.column(chosen_column(table, "valuations", others))
+    if blank := next(
+        (c for at in (customer, period) for c in table.column(at) if not c.text), None
+    ):
+        raise blank.fault("but each row of a long table needs a customer and a period")
     steps = list({cell.text: cell for cell in table.column(period)[::-1]}.values())
     steps.sort(key=lambda cell: cell.row)
     ranks = {steps[at].text: rank for rank, at in enumerate(time_order(table, steps, quiet=True))}
     visits: dict[str, dict[int, Cell]] = {}
     labels: dict[str, Cell] = {}
     for who, when, cell in zip(table.column(customer), table.column(period), values, strict=True):
-        if blank := next((label for label in (who, when) if not label.text), None):
-            raise blank.fault("but each row of a long table needs a customer and a period")
         if visits.setdefault(who.text, {}).setdefault(ranks[when.text], cell) is not cell:
             raise when.fault(f"a period that {shown(who.text)} has twice")
         labels.setdefault(who.text, who)

@@ -2,13 +2,15 @@
 
 import dataclasses
 import re
+import unicodedata
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 from milp_pricing.core.cells import Cell, Row
-from milp_pricing.core.errors import InputWarning, printable, shown
-from milp_pricing.core.numbers import Number, number
+from milp_pricing.core.errors import InputError, InputWarning, printable, shown
+from milp_pricing.core.numbers import Number
 from milp_pricing.core.spelt_dates import spellings
 
 MISSING = ("", "nan", "na", "n/a", "null", "none", "<na>", "nat")
@@ -48,7 +50,7 @@ class Table:
     titles: Sequence[Row] = ()
     label_order: Sequence[str] | None = None
 
-    @property
+    @cached_property
     def width(self) -> int:
         return max(len(self.header), *map(len, self.body))
 
@@ -84,12 +86,15 @@ def amount(cell: Cell) -> Number:
     """The number, not negative, in a cell of data."""
     if not cell.text:
         raise cell.fault("but must be a number; fill it in, and type 0 only if it is zero")
-    return number(cell.value(), str(cell))
+    if (value := cell.value()) < 0:
+        raise InputError(f"{cell} is {shown(value)}, but must not be negative")
+    return value
 
 
 def words(text: str) -> list[str]:
     """The words and numbers of a label, in lower case: "CustomerID" has two."""
-    return re.findall(r"[^\W\d_]+|\d+", re.sub("(?<=[a-z])(?=[A-Z])", " ", text[:200]).lower())
+    text = unicodedata.normalize("NFC", text[:200])
+    return re.findall(r"[^\W\d_]+|\d+", re.sub("(?<=[a-z])(?=[A-Z])", " ", text).lower())
 
 
 def names(cell: Cell | None, pattern: str) -> bool:
@@ -144,17 +149,18 @@ def pattern_of(label: Cell) -> str:
 
 def adds_up(line: Row, others: Sequence[Row], mean: bool = False) -> bool:
     """Whether each number in the line is, up to rounding, the sum or the mean of the others'."""
-    parts: dict[int, list[float]] = {}
-    for other in others:
-        for place, cell in enumerate(other):
-            if cell.number is not None:
-                parts.setdefault(place, []).append(float(cell.number))
-    stated = [(cell.number, parts.get(place)) for place, cell in enumerate(line)]
-    pairs = [(float(total), part) for total, part in stated if total is not None and part]
-    return bool(pairs) and all(
-        abs(sum(part) / (len(part) if mean else 1) - total) <= 0.005 * total + 0.011
-        for total, part in pairs
-    )
+    checked = False
+    for place, cell in enumerate(line):
+        found = (other[place].number for other in others if place < len(other))
+        if cell.number is None or not (parts := [float(n) for n in found if n is not None]):
+            continue
+        if (
+            abs(sum(parts) / (len(parts) if mean else 1) - cell.number)
+            > 0.005 * cell.number + 0.011
+        ):
+            return False
+        checked = True
+    return checked
 
 
 def without_total_rows(table: Table, by_state: bool = False) -> Table:
