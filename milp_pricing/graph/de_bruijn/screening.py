@@ -17,13 +17,14 @@ from milp_pricing.problem.market import Behaviour
 from milp_pricing.problem.rules import PhaseSales
 from milp_pricing.problem.timeline import Timeline
 
-_MARGIN = 1e-7  # so that rounding never rules out an arc that is exactly at a limit
+_MARGIN = 1e-9  # so that rounding never rules out an arc that is exactly at a limit
 
 
 @dataclass(frozen=True, eq=False)
 class PriceRow:
     """Σ_i terms[i, level before phases[i], level of phases[i]] ≤ limit, over ascending `phases`."""
 
+    number: int  # of the model's row that this is one side of
     phases: Array
     terms: Array
     limit: float

@@ -40,15 +40,17 @@ class Relaxation:
 
     bound: float
     losses: Array
+    multipliers: Array
 
 
-def relax(search: Search, master: Master, pricing: Pricing, report: Report) -> Relaxation:
+def relax(search: Search, pricing: Pricing, report: Report) -> Relaxation:
     """Price the rules."""
-    none = Relaxation(-math.inf, np.zeros(pricing.possible.shape))
+    master = pricing.master
+    mixer = _RestrictedMaster(master)
+    none = Relaxation(-math.inf, np.zeros(pricing.possible.shape), np.zeros(mixer.rows))
     # Any calendar is worth at least this, so a bound below it proves that there is none.
     markets, phases = market_problems(master.model.problem), timeline(master.model)
     floor = -math.inf if search.sense else -1.001 * max(largest_value(m, phases) for m in markets)
-    mixer = _RestrictedMaster(master)
     best: tuple[float, Array, Priced] | None = None
     multipliers = np.zeros(mixer.rows)
     for _ in range(_MOST_ROUNDS):
@@ -70,7 +72,8 @@ def relax(search: Search, master: Master, pricing: Pricing, report: Report) -> R
 
     assert best is not None
     # An infinite bound proves nothing, so that no arc can be left out.
-    return Relaxation(min(best[0] * mixer.unit, UNPROVED), best[2].losses() * mixer.unit)
+    bound = min(best[0] * mixer.unit, UNPROVED)
+    return Relaxation(bound, best[2].losses() * mixer.unit, best[1] * mixer.unit)
 
 
 class _RestrictedMaster:

@@ -121,7 +121,7 @@ class Master:
             ends = factors[~on_prices] * np.array([program.lower[others], program.upper[others]])
             for sign, limit in ((1, most[row]), (-1, -least[row])):
                 if limit < np.inf and (helped := (sign * ends).min(axis=0).sum()) > -np.inf:
-                    yield PriceRow(phases, sign * terms, float(limit - helped))
+                    yield PriceRow(row, phases, sign * terms, float(limit - helped))
 
     def _columns(self, variables: Any) -> Array:
         return self.program.columns(variables.values()).reshape(len(self.model.phases), -1)

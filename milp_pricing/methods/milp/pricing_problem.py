@@ -44,7 +44,7 @@ class Pricing:
     def __init__(
         self, master: Master, layers: Layers, markets: Sequence[ArcSales], possible: Array
     ) -> None:
-        self._master, self._layers, self._markets = master, layers, markets
+        self.master, self.layers, self._markets = master, layers, markets
         self._rewards = np.empty((len(markets), *possible.shape))
         for index, layer in np.ndindex(self._rewards.shape[:2]):
             checkpoint()
@@ -61,15 +61,15 @@ class Pricing:
 
     def solve(self, prices: Array) -> Priced | None:
         """The best walk, or None if there is none."""
-        costs = self._arc_costs(prices)
+        costs = self.arc_costs(prices)
         return (
             self._best_cycle(costs)
-            if self._layers.timeline.repeats
-            else _best_path(costs, self._layers)
+            if self.layers.timeline.repeats
+            else _best_path(costs, self.layers)
         )
 
     def _best_cycle(self, costs: Array) -> Priced | None:
-        layers, graph = self._layers, Graph(costs.reshape(-1, self._layers.levels), self._successor)
+        layers, graph = self.layers, Graph(costs.reshape(-1, self.layers.levels), self._successor)
         walk = best_walk(graph, self._choice)
         if not len(walk.cycle):
             return None
@@ -84,14 +84,14 @@ class Pricing:
 
     @cached_property
     def _successor(self) -> Array:
-        layers = self._layers
+        layers = self.layers
         following = np.array([layers.timeline.place(t + 1) for t in range(layers.size)])
         heads = following[:, None] * layers.nodes + layers.heads
         return np.asarray(heads, dtype=np.int32).reshape(-1, layers.levels)
 
-    def _arc_costs(self, prices: Array) -> Array:
+    def arc_costs(self, prices: Array) -> Array:
         """What each arc of each layer earns, at these prices on the master's variables."""
-        master, layers = self._master, self._layers
+        master, layers = self.master, self.layers
         costs = np.tensordot(prices[master.values] / master.model.value_unit, self._rewards, 1)
         by_move = prices[master.move] * self._moves + np.tile(prices[master.choose], layers.levels)
         costs.reshape(layers.size, -1, layers.levels**2)[:] += by_move[:, None]
@@ -106,7 +106,7 @@ class Pricing:
 
     def column(self, laps: Array, prices: Array) -> Array:
         """The master's variables at these prices, averaged over a walk shaped (laps, layers)."""
-        master, layers, model = self._master, self._layers, self._master.model
+        master, layers, model = self.master, self.layers, self.master.model
         x, layer = np.zeros(len(prices)), np.arange(layers.size)
         np.add.at(x, master.choose[layer, laps % layers.levels], 1)
         np.add.at(x, master.move[layer, layers.moves(laps)], 1)
@@ -123,7 +123,7 @@ class Pricing:
 
     def _unit_worth(self, prices: Array, index: int) -> Array:
         """`[phase, level, slot]`: the price on a unit sold, beyond its arc's reward."""
-        master, model = self._master, self._master.model
+        master, model = self.master, self.master.model
         worth = np.repeat(prices[master.units[index], None], self._money.slots, axis=2)
         if not self._rationed:
             return np.asarray(worth / model.sales_unit)
@@ -131,11 +131,11 @@ class Pricing:
         return np.asarray(worth / model.sales_unit + in_value * self._margins)
 
     def _by_phase(self, worth: Array) -> Any:
-        place, nothing = self._layers.timeline.place, np.zeros_like(worth[0])
+        place, nothing = self.layers.timeline.place, np.zeros_like(worth[0])
         return lambda phase: nothing if place(phase) is None else worth[place(phase)]
 
     def _asked(self, market: ArcSales, laps: Array) -> Array:
-        layers = self._layers
+        layers = self.layers
         asked = np.zeros((layers.size, layers.levels, self._money.slots))
         for layer in range(layers.size):
             for phase, levels, units in market.purchases(layers, layer, laps[:, layer]):
@@ -145,7 +145,7 @@ class Pricing:
 
     @cached_property
     def _margins(self) -> Array:
-        return np.array([self._money.of_sale(phase) for phase in range(self._layers.size)])
+        return np.array([self._money.of_sale(phase) for phase in range(self.layers.size)])
 
 
 def _best_path(costs: Array, layers: Layers) -> Priced | None:

@@ -17,6 +17,7 @@ from milp_pricing.graph.de_bruijn.full import arc_count, reserve_arcs
 from milp_pricing.graph.de_bruijn.layers import Layers
 from milp_pricing.graph.de_bruijn.screening import PriceRow, possible_arcs
 from milp_pricing.methods.milp.integer import Report, offer_solution, solve_integer_model
+from milp_pricing.methods.milp.labelling import resource_rows, solve_by_labels
 from milp_pricing.methods.milp.lagrangian import BYTES_PER_ARC, relax
 from milp_pricing.methods.milp.master_problem import Master
 from milp_pricing.methods.milp.pricing_problem import Pricing
@@ -86,12 +87,15 @@ def _solve_pruned(
         rows = list(master.price_rows())
         layers = Layers(timeline(master.model), _memory(search, master, rows))
         pricing = Pricing(master, layers, markets, possible_arcs(layers, rows, markets))
-    relaxation = relax(search, master, pricing, report)
-    del pricing
+    relaxation, carried = relax(search, pricing, report), resource_rows(master, layers, rows)
     first = FIRST_ARCS_PER_PHASE * layers.size
     for kept, inside in restrictions(
         search, relaxation.bound, lambda _: relaxation.losses, first, report
     ):
+        if carried and solve_by_labels(
+            search, pricing, kept, carried, relaxation.multipliers, inside
+        ):
+            continue
         solve_integer_model(search, _restricted_model(search, layers, markets, kept), inside)
 
 
