@@ -20,7 +20,7 @@ from milp_pricing.problem.labelled.table import (
 
 
 def find_table(name: str, grid: list[Row], square: bool) -> Table:
-    """The header and the rows of data. The shape of a `square` table will be checked later."""
+    """The header and the rows of data. The shape of a `square` table tells the rest."""
     rows = _without_margins(grid)
     if not any(map(_has_numbers, rows)):
         raise rows[-1][-1].fault("and no cell holds a number")
@@ -30,7 +30,11 @@ def find_table(name: str, grid: list[Row], square: bool) -> Table:
     start = next((at for at in range(len(rows)) if not _is_title(rows, at, square)), len(rows) - 1)
     titles, body = rows[:start], rows[start:]
     width = max(map(len, body))
-    if len(body) > 1 and _numbers_the_columns(body, titles[-1] if titles else [], width):
+    if (
+        not square
+        and len(body) > 1
+        and _numbers_the_columns(body, titles[-1] if titles else [], width)
+    ):
         titles, body = [*titles, body[0]], body[1:]
         return _without_remarks(Table(name, titles.pop(), body, titles=titles))
     header = _header(titles, body, width)

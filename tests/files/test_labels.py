@@ -85,6 +85,15 @@ def test_labels_with_an_order_are_followed(load, labels):
         assert (segment.transitions, segment.arrivals, told) == (Q, (50, 30, 20), "")
 
 
+def test_an_axis_without_labels_goes_as_the_other_and_is_told(load):
+    sheet = csv([40, 30, 20], *(row[::-1] for row in Q[::-1]))
+    problem, told = load({"transitions": sheet, "arrivals": "20,1\n30,2\n40,3\n"})
+    assert problem.segments[0].transitions == Q
+    assert "only one side has labels" in told
+    sheet = square((1, 2, 3), across=(2, 1, 0))
+    assert load({"transitions": sheet}, prices=[1, 2, 3])[0].segments[0].transitions == Q
+
+
 def test_labels_follow_valuations_that_do_not_rise(load):
     arrivals = "low,1\nmid,2\nhigh,3\n"
     problem, _ = load({"valuations": [45, 25, 35], "arrivals": arrivals})
@@ -141,6 +150,7 @@ LEAVING = [[20, *Q[0], 0.1], [30, *Q[1], 0.05], [40, *Q[2], 0.15]]
         csv(["from", "to", "p"], *LONG, *([row[0], "left", row[-1]] for row in LEAVING)),
         csv(["", 20, 30, 40, "churn"], *LEAVING),
         csv(["", 20, 30, 40, "churn"], *LEAVING, ["churn", 0, 0, 0, 1]),
+        square(("up to 25", "25-35", "over 35"), corner="from"),
         "# 20,30,40\n" + csv(*Q),
     ],
 )
@@ -152,6 +162,7 @@ def test_matrix_in_another_layout(load, sheet):
     ("sheet", "message"),
     [
         (square((20, 30, 40), corner="to"), "could head the rows or the columns"),
+        (csv(["", 0.1, 0], *Q[1:]), "cell A1 is empty"),
         (square(("s1", "s2", "s3"), (2, 1, 0)), "cell A2 is 's3'.*label_order"),
         (csv(["from", "to", "p"], *LONG, LONG[0]), "cell C9.*listed twice"),
         (csv(["from", "to", "p"], *LONG, [50, 20, 1]), "long table of moves between 4 states"),

@@ -7,6 +7,7 @@ from milp_pricing.core import limits
 from milp_pricing.core.cells import Cell, Row
 from milp_pricing.core.errors import InputError
 from milp_pricing.core.numbers import Number
+from milp_pricing.problem.chains import ROUNDING
 from milp_pricing.problem.labelled.lists import chosen_column
 from milp_pricing.problem.labelled.states import States, keys, stated_order
 from milp_pricing.problem.labelled.table import (
@@ -25,8 +26,6 @@ from milp_pricing.problem.labelled.table import (
     without_total_rows,
 )
 
-ROUNDING = 1e-12  # what floats leave of 1 − 0.8 − 0.2 is less than this
-
 _OPPOSITE = {"from": "to", "to": "from"}
 _LEAVING = r"leav\w+|left|exit\w*|churn\w*|lost|gone|quit|out|drop\w*"
 
@@ -43,18 +42,26 @@ def matrix(table: Table, states: States) -> list[list[Number]]:
     margin = max(table.width - size, table.margin)
     _check_shape(table, margin, size)
     rows = [[_chance(cell_at(row, margin + at)) for at in range(size)] for row in table.body]
-    sides = [table.column(at) for at in range(margin)]
+    down, across = _orders(table, margin, states)
+    rows = [[rows[row][column] for column in across] for row in down]
+    return list(map(list, zip(*rows, strict=True))) if _is_transposed(table, margin, rows) else rows
+
+
+def _orders(table: Table, margin: int, states: States) -> tuple[list[int], list[int]]:
+    """The positions of the rows and of the columns. An axis without labels goes as the other."""
+    size, sides = states.size, [table.column(at) for at in range(margin)]
     for at, side in enumerate(sides[table.margin :], table.margin):
         _check_labels(side, table, states, size > 2 or names(table.heading(at), INDEX))
     top = [cell_at(table.header, margin + at) for at in range(size)] if table.header else []
     # The last line of distinct labels is the user's own; pandas' index would come before it.
-    side = next((side for side in sides[::-1] if len({c.text for c in side}) == size), top)
-    if counts_from(side, 0, 1) and not counts_from(top, 0, 1) and top:
-        side = top
-    down = states.order(table, side)
-    across = down if top is side or not top else states.order(table, top)
-    rows = [[rows[row][column] for column in across] for row in down]
-    return list(map(list, zip(*rows, strict=True))) if _is_transposed(table, margin, rows) else rows
+    side = next((side for side in sides[::-1] if len({c.text for c in side}) == size), [])
+    axes = [axis for axis in (side, top) if any(cell.text for cell in axis)]
+    if len(axes) == 2 and set(keys(side)) != set(keys(top)):
+        axes = [a for a in axes if states.are_named_by(a) or not counts_from(a, 0, 1)] or axes
+    orders = [states.order(table, axis) for axis in axes or [[]]]
+    if len(orders) == 1 and orders[0] != sorted(orders[0]):
+        table.warn("only one side has labels, and the other was taken to be in the same order")
+    return orders[0], orders[-1]
 
 
 def _chance(cell: Cell) -> Number:
@@ -67,9 +74,8 @@ def _labels_the_columns(table: Table, states: States) -> bool:
     cells = [cell for cell in first if cell.number is not None]
     if table.margin or len(table.body) < 2 or not cells:
         return False
-    if not first[0].text or stated_order(cells, table.label_order):
-        return spare or not first[0].text
-    if states.are_named_by(cells) or states.are_named_by(first[-states.size :]):
+    named = states.are_named_by(cells) or states.are_named_by(first[-states.size :])
+    if named or not first[0].text or stated_order(cells, table.label_order):
         return spare or any(cell.value() > 1 for cell in cells)
     return spare and len(cells) <= states.size and counts_from(cells, 0, 1)
 
@@ -112,19 +118,17 @@ def _check_sum(chances: list[Number], leavers: Cell) -> None:
 
 def _check_shape(table: Table, margin: int, size: int) -> None:
     if len(table.body) != size:
-        if damaged := next(
-            (c for c in table.body[0][1:] if c.number is None and not is_word(c)), None
-        ):
-            raise damaged.fault("but must be a number or a label")
+        for cell in table.body[0][1:]:
+            if cell.number is None and not is_word(cell):
+                raise cell.fault("but must be a number or a label")
         labelled = "; if the first row has labels, use the valuations or text" * (not table.header)
         raise InputError(
             f"has {len(table.body)} rows of numbers, from {table.body[0][0]} on, but there are "
             f"{size} valuations" + labelled * (len(table.body) == size + 1)
         )
-    if total := next(
-        (cell for cell in table.header[margin:] if mentions(cell, "total|sum|all")), None
-    ):
-        raise total.fault("but its column is not the sum of the others; remove it")
+    for cell in table.header[margin:]:
+        if mentions(cell, "total|sum|all"):
+            raise cell.fault("but its column is not the sum of the others; remove it")
     if table.margin and table.width - table.margin != size:
         raise InputError(f"has {table.width - table.margin} columns, for {size} valuations")
     if not margin and is_text(table.column(0)):
@@ -162,9 +166,8 @@ def _is_transposed(table: Table, margin: int, rows: list[list[Number]]) -> bool:
     banner = [cell for row in table.titles[-1:] for cell in row[1:] if not row[0].text]
     said = {direction_of(table.column(at)) for at in range(margin)}
     said |= {_OPPOSITE.get(direction_of(line), "") for line in (table.header[margin:], banner)}
-    corner = re.sub(
-        r"\bt ?- ?1|\b(old|start)\b", "from", re.sub(r"\bt ?\+ ?1|\b(new|end)\b", "to", corner)
-    )
+    corner = re.sub(r"\bt ?\+ ?1|\b(new|end)\b", "to", corner)
+    corner = re.sub(r"\bt ?- ?1|\b(old|start)\b", "from", corner)
     if len(said := said & _OPPOSITE.keys()) == 1:
         return said == {"to"}
     if len(directions(corner)) == 1 and (sides := re.fullmatch(r"(.+)[\\/](.+)", corner)):
@@ -186,7 +189,8 @@ def _is_transposed(table: Table, margin: int, rows: list[list[Number]]) -> bool:
 
 def _long_columns(table: Table, size: int) -> tuple[int, int] | None:
     """The columns of "from" and of "to", if each row is one move."""
-    said = [directions(cell.text) for cell in table.header]
+    # A heading with a number may be a range, such as "up to 25".
+    said = [[] if mentions(cell, r"\d+") else directions(cell.text) for cell in table.header]
     if said.count(["from"]) == said.count(["to"]) == 1 and len(said) > 2:
         return said.index(["from"]), said.index(["to"])
     start = table.width - 3
@@ -216,9 +220,8 @@ def _from_long(table: Table, states: States, source: int, target: int) -> list[l
     starts, ends = table.column(source), table.column(target)
     labels: dict[str, Cell] = {}
     moves: dict[str, dict[str, Number]] = {}
-    for start, end, first, second, cell in zip(
-        starts, ends, keys(starts), keys(ends), chances, strict=True
-    ):
+    lines = zip(starts, ends, keys(starts), keys(ends), chances, strict=True)
+    for start, end, first, second, cell in lines:
         if blank := next((label for label in (start, end) if not label.text), None):
             raise blank.fault("but each move needs a state at both ends")
         if second in moves.setdefault(first, {}):

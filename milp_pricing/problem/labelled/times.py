@@ -4,10 +4,12 @@ import datetime
 import itertools
 import re
 import statistics
+from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
 from milp_pricing.core.cells import Cell, Row, dates_in
+from milp_pricing.core.errors import shown
 from milp_pricing.core.spelt_dates import date_readings, month_number, weekday_number
 from milp_pricing.problem.dates import Dates
 from milp_pricing.problem.labelled.states import stated_order
@@ -111,32 +113,21 @@ def time_order(
     given, times = list(range(len(labels))), times_of(labels)
     if len(labels) < 2 or not any(cell.text for cell in labels):
         return given
-    if times and times.dates and len(set(times.counts)) < len(labels):
-        again = next(
-            cell for at, cell in enumerate(labels) if times.counts.index(times.counts[at]) < at
-        )
-        raise again.fault("a date that came before; each period needs one entry")
     if times and names(heading, INDEX) and labels[0].number is not None and not times.dates:
         if times.counts == sorted(times.counts):
             return given
         times = None  # pandas' row numbers, which a sort on purpose leaves shuffled
-    if (
-        times
-        and _runs_round(times.counts, times.kind)
-        and not mentions(heading or labels[-1], _BACKWARDS)
-    ):
-        return given
-    if times is None or len(set(times.counts)) < len(labels):
-        if stated := stated_order(labels, table.label_order):
-            return stated
-        fix = "pass .to_numpy()" if table.label_order is None else "state it as label_order = [...]"
-        table.warn(
-            f"the labels do not show an order in time, and were read as {_in_turn(labels)}; if "
-            f"that is right, {fix}"
-        )
-        return given
+    if times is None:
+        return _stated_or_assumed(table, labels)
     backwards = times.kind == "number" and mentions(heading or labels[-1], _BACKWARDS)
     counts = [-count if backwards else count for count in times.counts]
+    if _runs_round(counts, times.kind):
+        return given
+    repeated, count = Counter(counts).most_common(1)[0]
+    if count > 1 and times.dates:
+        raise labels[counts.index(repeated)].fault("a date that comes again; keep one entry for it")
+    if count > 1:
+        return _stated_or_assumed(table, labels)
     order = _sorted(counts, times.kind)
     ranked, counts = [labels[at] for at in order], [counts[at] for at in order]
     if order != given and len(times.dates) > 1:
@@ -145,12 +136,24 @@ def time_order(
         table.warn(f"the labels were out of order, and were read as {_in_turn(ranked)}")
     if not _runs_round(counts, times.kind):
         steps = [later - earlier for earlier, later in itertools.pairwise(counts)]
-        at = next((at for at, step in enumerate(steps) if step != statistics.mode(steps)), 0)
+        usual = statistics.mode(steps)
+        at = next((at for at, step in enumerate(steps) if step != usual), 0)
         table.warn(
             "the labels go in uneven steps, but were read as consecutive: "
             + reading(ranked[at : at + 2], (at + 1, at + 2))
         )
     return order
+
+
+def _stated_or_assumed(table: Table, labels: Row) -> list[int]:
+    if stated := stated_order(labels, table.label_order):
+        return stated
+    fix = "pass .to_numpy()" if table.label_order is None else "state it as label_order = [...]"
+    table.warn(
+        f"the labels do not show an order in time, and were read as {_in_turn(labels)}; if that "
+        f"is right, {fix}"
+    )
+    return list(range(len(labels)))
 
 
 def _sorted(counts: list[int], kind: str) -> list[int]:
@@ -170,11 +173,8 @@ def _sorted(counts: list[int], kind: str) -> list[int]:
 def _runs_round(counts: list[int], kind: str) -> bool:
     """Whether the counts go up in equal steps, starting again at the end of a year or a week."""
     pairs = list(itertools.pairwise(counts))
-    step = (
-        statistics.mode(b - a for a, b in pairs)
-        if len(pairs) > 2
-        else min((b - a for a, b in pairs if b > a), default=1)
-    )
+    steps = [b - a for a, b in pairs]
+    step = statistics.mode(steps) if len(steps) > 2 else min((s for s in steps if s > 0), default=1)
     turning = kind != "number" or min(counts) > 0
     return 0 < step <= {"month": 6, "weekday": 3}.get(kind, step) and all(
         b - a == step
@@ -202,26 +202,31 @@ def by_date(
     elif (times.kind, dates.period, pace) in (("month", "month", 1), ("weekday", "day", 1)):
         lap = _LAPS[times.kind][0]
         now = dates.start.month if lap == 12 else dates.start.isoweekday()
-        options = []
-        for first in (phases.start for phases in choices):
-            turns: dict[int, itertools.count[int]] = {
-                c: itertools.count(0, lap) for c in times.counts
-            }
-            options.append([first + (c - now - first) % lap + next(turns[c]) for c in times.counts])
+        options = [_placed(times.counts, now, lap, phases.start) for phases in choices]
     else:
+        if times.kind != "number":
+            table.warn(f"labels such as {shown(labels[0].text)} cannot be checked by start_date")
         return None
     for phases, placed in itertools.product(choices, options):
         if sorted(phase for phase in placed if phase in phases) == list(phases):
+            positions = {phase: position for position, phase in enumerate(placed)}
+            order = [positions[phase] for phase in phases]
             if extra := len(labels) - len(phases):
                 table.warn(
-                    f"{extra} entries lie outside {_span(dates, pace, phases)}, and were left out"
+                    f"{extra} entries lie outside {_span(dates, pace, phases)}, and were left out; "
+                    f"the first one read is {shown(labels[order[0]].text)}"
                 )
-            positions = {phase: position for position, phase in enumerate(placed)}
-            return [positions[phase] for phase in phases]
+            return order
     raise labels[0].fault(
         f"but by start_date and period the labels must name each phase once, for "
         f"{_span(dates, pace, choices[-1])}; correct them, or remove them to read by position"
     )
+
+
+def _placed(counts: list[int], now: int, lap: int, first: int) -> list[int]:
+    """The phases, from the `first`, of months or weekdays, if phase 0 has the count `now`."""
+    laps = {count: itertools.count(0, lap) for count in counts}
+    return [first + (count - now - first) % lap + next(laps[count]) for count in counts]
 
 
 def _span(dates: Dates, pace: int, phases: range) -> str:
