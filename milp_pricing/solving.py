@@ -107,7 +107,8 @@ def solve(
         exact: Prove the true optimum in rational arithmetic, and return Fractions.
         epsilon: Cut unbounded patience where a customer outlasts it with this chance.
         memory_limit: Bytes, or text such as "4GB". By default, half of the machine's memory.
-        prune: Let "milp" leave out the arcs that provably no optimum uses.
+        prune: Let "milp" leave out the arcs that provably no optimum uses. For a "compact"
+            model, let it search for a calendar and a bound before the solver begins.
         solver_options: Passed to the solver, in its own terms, over this package's settings.
             Those that would void its proof, such as cut-offs, are refused.
         callback: Gets a `Progress` on each improvement, and a few times a second. It stops the

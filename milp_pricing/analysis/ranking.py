@@ -14,7 +14,7 @@ from milp_pricing.core.errors import UnsupportedError
 from milp_pricing.core.numbers import rational, whole
 from milp_pricing.customers.evaluate import evaluate
 from milp_pricing.graph.de_bruijn.full import full_graph, reserve_arcs
-from milp_pricing.graph.graph import Graph
+from milp_pricing.graph.graph import DeBruijnGraph
 from milp_pricing.problem.policy import Policy, rotations, rotations_are_alike, timing_matters
 from milp_pricing.problem.problem import Problem, checked
 from milp_pricing.problem.rules import Exclude
@@ -112,7 +112,7 @@ def _simple_cycles(problem: Problem, options: dict[str, Any]) -> Iterator[Result
 
 
 def _best_without(
-    problem: Problem, graph: Graph, forbidden: frozenset[int], options: dict[str, Any]
+    problem: Problem, graph: DeBruijnGraph, forbidden: frozenset[int], options: dict[str, Any]
 ) -> Result:
     if not forbidden:
         return solve(dataclasses.replace(problem, simple=True), **options)
@@ -136,7 +136,7 @@ def _best_without(
     )
 
 
-def _arcs(graph: Graph, levels: tuple[int, ...]) -> frozenset[int]:
+def _arcs(graph: DeBruijnGraph, levels: tuple[int, ...]) -> frozenset[int]:
     phases = np.arange(len(levels))[:, None] + np.arange(graph.memory + 1)
     windows = np.array(levels)[phases % len(levels)] - 1
     return frozenset((windows @ graph.levels ** np.arange(graph.memory, -1, -1)).tolist())

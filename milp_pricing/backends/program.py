@@ -111,10 +111,18 @@ class Program:
     def without_objective(self) -> "Program":
         return dataclasses.replace(self, cost=0 * self.cost, offset=0.0)
 
-    def with_cut(self, columns: Array, most: float) -> "Program":
-        """Add the row Σ x[columns] ≤ most."""
+    def with_ceiling(self, bound: float) -> "Program":
+        """Tell the solver of a bound that was proved elsewhere, so that it knows when to stop."""
+        columns, unit = np.flatnonzero(self.cost), float(np.abs(self.cost).max(initial=0))
+        if not (unit and np.isfinite(bound)):
+            return self
+        most = (bound - self.offset) / unit
+        return self.with_cut(columns, most + 1e-7 * (1 + abs(most)), self.cost[columns] / unit)
+
+    def with_cut(self, columns: Array, most: float, factors: Array | float = 1.0) -> "Program":
+        """Add the row Σ factors · x[columns] ≤ most."""
         row = sparse.csr_array(
-            (np.ones(len(columns)), columns, [0, len(columns)]), shape=(1, len(self.cost))
+            (factors * np.ones(len(columns)), columns, [0, len(columns)]), shape=(1, len(self.cost))
         )
         return dataclasses.replace(
             self,

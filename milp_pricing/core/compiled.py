@@ -74,7 +74,8 @@ def in_parallel(work: Callable[[Part], Answer], parts: Iterable[Part]) -> list[A
     threads = thread_count()
     answers: list[Answer] = []
     running: deque[Future[Answer]] = deque()
-    with ThreadPoolExecutor(threads) as pool:
+    pool = ThreadPoolExecutor(threads)
+    try:
         for part in parts:
             running.append(pool.submit(work, part))
             if len(running) > 2 * threads:
@@ -82,3 +83,5 @@ def in_parallel(work: Callable[[Part], Answer], parts: Iterable[Part]) -> list[A
                 checkpoint()
         checkpoint()
         return answers + [future.result() for future in running]
+    finally:
+        pool.shutdown(cancel_futures=True)  # a stop need not wait for parts that have not begun

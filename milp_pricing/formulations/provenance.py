@@ -64,14 +64,22 @@ def altered(model: Any) -> list[str]:
     """The package's components that were deleted, or had a row changed, added or switched off."""
     present = components(model)
 
-    def intact(name: str, built: list[Any]) -> bool:
-        if name not in present:
-            return False
-        entries = _active_entries(present[name])
-        return len(entries) == len(built) and all(map(operator.is_, entries, built))
+    def intact(name: str) -> bool:
+        part = present.get(name)
+        return part is not None and (part.ctype is pyo.Expression or is_as_built(model, part))
 
-    claimed = model.origin.components.items()
-    return [name for name, built in claimed if name != "objective" and not intact(name, built)]
+    return [name for name in model.origin.components if name != "objective" and not intact(name)]
+
+
+def is_as_built(model: Any, component: Any) -> bool:
+    """Whether a component is the package's, with the very rows or expressions that it was given."""
+    built, entries = (
+        model.origin.components.get(name_in(component, model)),
+        _active_entries(component),
+    )
+    return (
+        built is not None and len(entries) == len(built) and all(map(operator.is_, entries, built))
+    )
 
 
 def has_additions(model: Any) -> bool:
@@ -112,6 +120,8 @@ def holds_loose_constraint(thing: Any, model: Any) -> bool:
 def _active_entries(component: Any) -> list[Any]:
     if component.ctype is pyo.Block:
         return [block for block in component.values() if block.active]
+    if component.ctype is pyo.Expression:
+        return [entry.expr for entry in component.values()]
     if component.ctype is pyo.Constraint:
         return [row.expr for row in component.values() if row.active]
     return []

@@ -51,16 +51,6 @@ class FixedCalendar:
         ).sense
 
     @property
-    def needs_flows(self) -> bool:
-        """Whether a function uses `flow` or `arcs`, so that each calendar needs its own model."""
-        return self._master is None
-
-    @property
-    def needs_solver(self) -> bool:
-        """Whether a calendar takes milliseconds to complete, rather than microseconds."""
-        return self._master is None or bool(self._master.free.any())
-
-    @property
     def sees_only_prices(self) -> bool:
         """Whether the functions leave the objective alone, and involve no sales and no value."""
         return not (self._master is None or self._master.sees_market or self.sense)

@@ -9,7 +9,7 @@ from milp_pricing.core.budget import Stopped
 from milp_pricing.core.errors import SolverError
 from milp_pricing.core.numbers import Array
 from milp_pricing.graph.de_bruijn.full import full_graph, reserve_arcs
-from milp_pricing.graph.graph import Graph
+from milp_pricing.graph.graph import DeBruijnGraph
 from milp_pricing.graph.potentials import proved_bound
 from milp_pricing.methods.search import Search
 from milp_pricing.problem.options import Options
@@ -61,7 +61,7 @@ def run(search: Search) -> None:
         _finish_by_policy_iteration(search, graph)
 
 
-def dual_potentials(model: Any, program: "Program", duals: Array, graph: Graph) -> Array:
+def dual_potentials(model: Any, program: "Program", duals: Array, graph: DeBruijnGraph) -> Array:
     """The dual of each node's balance row."""
     nodes = np.array(list(model.nodes), dtype=int).reshape(-1, graph.memory) - 1
     potentials = np.zeros(graph.nodes)
@@ -70,7 +70,7 @@ def dual_potentials(model: Any, program: "Program", duals: Array, graph: Graph) 
     return potentials
 
 
-def certify(search: Search, graph: Graph, potentials: Array) -> None:
+def certify(search: Search, graph: DeBruijnGraph, potentials: Array) -> None:
     """Record the bound that potentials prove. The solver's own bound is never relied on."""
     bound = proved_bound(graph, potentials)
     search.tighten(bound)
@@ -78,7 +78,7 @@ def certify(search: Search, graph: Graph, potentials: Array) -> None:
         search.certificate = Certificate(bound + search.rounding(bound), potentials)
 
 
-def _finish_by_policy_iteration(search: Search, graph: Graph) -> None:
+def _finish_by_policy_iteration(search: Search, graph: DeBruijnGraph) -> None:
     """For solvers that give no duals, or too few digits of them."""
     from milp_pricing.methods.howard.policy_iteration import best_walk
 

@@ -85,16 +85,9 @@ class EditedModel:
 
     def try_start(self, policy: Policy) -> tuple[float | None, list[str]]:
         """Offer a policy. Returns its own objective's score, or else the edits that it breaks."""
-        search, model = self._search, self._model
-        held = self._program.with_values(*columns_for(model, self._program, policy))
-        answer = solve_scaled(search, held)
-        if answer.x is not None:
-            if offer_solution(search, model, held, answer.x, policy):
-                held.load(answer.x)
-            return held.score(answer.x) if search.sense else None, []
-        if answer.stopped:
-            raise Stopped(answer.stopped)
-        return None, conflicts.broken_by(search, model, self._program, policy)
+        if (score := self._complete(policy)) is None:
+            return None, conflicts.broken_by(self._search, self._model, self._program, policy)
+        return score if self._search.sense else None, []
 
     def run(self) -> None:
         search, model, program = self._search, self._model, self._program
@@ -106,6 +99,13 @@ class EditedModel:
                 "Integer variables were relaxed, so the bound is the relaxation's. Its solution is "
                 "in the model, and counts as a policy only if it is whole."
             )
+        elif model.origin.formulation == "compact" and search.options.prune:
+            from milp_pricing.methods.edited.head_start import search_first
+
+            search_first(search, model, program, self._complete)
+            if search.closed:
+                return
+            program = program.with_ceiling(float(search.bound))
         read_duals = partial(self._read_duals, relaxed)
         solve = partial(solve_integer_model, search, model, loads=True, on_answer=read_duals)
         if model.origin.formulation == "lp":
@@ -116,7 +116,20 @@ class EditedModel:
         else:
             solve(search.tighten, program=program)
         if search.bound == -math.inf:
-            conflicts.explain(search, model, program, _has_hidden_size(model))
+            conflicts.explain(search, model, self._program, _has_hidden_size(model))
+
+    def _complete(self, policy: Policy) -> float | None:
+        """Solve for the rest of the model under a policy, and offer that. None if ruled out."""
+        search, model = self._search, self._model
+        held = self._program.with_values(*columns_for(model, self._program, policy))
+        answer = solve_scaled(search, held)
+        if answer.x is None:
+            if answer.stopped:
+                raise Stopped(answer.stopped)
+            return None
+        if offer_solution(search, model, held, answer.x, policy):
+            held.load(answer.x)
+        return held.score(answer.x)
 
     def _read_duals(self, relaxed: bool, answer: Answer) -> None:
         if answer.finished and answer.x is not None and (relaxed or duals.suffixes(self._model)):

@@ -30,10 +30,8 @@ def solve_integer_model(
     *,
     program: Program | None = None,
     loads: bool = False,
-    gap: float | None = None,
-    most_cuts: int = _MOST_CUTS,
     on_answer: Callable[[Answer], None] | None = None,
-) -> bool:
+) -> None:
     """Offer the model's best policy and report its bound.
 
     The model may overrate a calendar, or let it break a rule by less than the solver's tolerance.
@@ -43,12 +41,7 @@ def solve_integer_model(
         report: Gets bounds on the policies in this model, or the best score if that is more.
         program: The model, if it has been compiled.
         loads: Put the best solution into the model's variables.
-        gap: The relative gap of each solve, if not that of the search.
-        most_cuts: How many calendars may be cut off.
         on_answer: Also gets each of the solver's answers.
-
-    Returns:
-        Whether the model is done with: the solver finished, and no cut was left to make.
     """
     program = uncut = program or compiled(search, model)
     relaxed = is_relaxed(model, program)
@@ -66,25 +59,25 @@ def solve_integer_model(
     def offer_tour(x: Array) -> bool:
         return not subtours(model, uncut.values(x)) and offer_solution(search, model, uncut, x)
 
+    cuts_left = _MOST_CUTS
     while True:
         magnitude = search.magnitude
-        answer = solve_scaled(search, program, warm_start(search, model, program), take, gap)
+        answer = solve_scaled(search, program, warm_start(search, model, program), take)
         take(answer)
         if answer.stopped:
             raise Stopped(answer.stopped)
         if answer.x is None or not answer.finished or answer.bound <= search.target or relaxed:
-            return answer.finished
+            return
         if tours := subtours(model, program.values(answer.x)):
             for columns in map(program.columns, tours):
                 program = program.with_cut(columns, answer.x[columns].sum() - 1)
             continue
         if search.magnitude < magnitude / 2:  # a poor start had made the scale too coarse
             continue
-        if program.score(answer.x) <= search.score + 1e-10 * search.magnitude:
-            return True
-        if not (most_cuts and model.origin.has_phases):
-            return False
-        chosen, most_cuts = program.columns(model.choose.values()), most_cuts - 1
+        overstated = program.score(answer.x) > search.score + 1e-10 * search.magnitude
+        if not (overstated and cuts_left and model.origin.has_phases):
+            return
+        chosen, cuts_left = program.columns(model.choose.values()), cuts_left - 1
         program = program.with_cut(chosen[answer.x[chosen] == 1], len(model.phases) - 1)
 
 
