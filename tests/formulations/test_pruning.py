@@ -40,6 +40,7 @@ def random_problem(seed):
         mp.Promotion(prices=prices[:2], min_gap=draw.randint(1, 3), max_length=2),
         mp.Count(prices=prices[:1], **{draw.choice(["min", "max"]): 2}),
         mp.Changes(max=3),
+        mp.AveragePrice(**{side: prices[1]}),
         mp.Window(prices=prices[:2], length=4, min=1, max=2),
     ]
     rules = draw.sample(budgets, draw.choice([0, 1, 1, 1])) + draw.sample(
@@ -71,7 +72,7 @@ def assert_pruning_is_right(seed):
     best = best_value(problem)
     with (
         mock.patch.object(sized_calendar, "FIRST_ARCS_PER_PHASE", 1),
-        mock.patch.object(labelling, "WIDTHS", (1, 3, 1000)),
+        mock.patch.multiple(labelling, WIDTHS=(1, 3, 1000), LEAST_SIZE=1),
     ):
         search, bounds = pruned(problem)
     assert search.score == pytest.approx(best, rel=1e-9), seed

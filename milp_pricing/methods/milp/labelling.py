@@ -1,10 +1,11 @@
-"""The best calendar on some arcs under one budget on sales or money, by a labelling algorithm.
+"""The best calendar on some arcs under a budget, by a labelling algorithm.
 
-Such a budget makes the MILP a knapsack with a great many near ties, which branch and bound proves
-slowly. It is also a shortest path problem with resources. A *label* is the start of a calendar,
-with what it has earned and what it has used of each row that no single arc shows. A label is
-dropped if another at its node has earned as much on no more of the budget, or if its Lagrangian
-bound cannot beat the best calendar. Each pass keeps a limited number, and bounds the rest.
+A budget on money, sales or prices makes the MILP a knapsack with a great many near ties, which
+branch and bound proves slowly. It is also a shortest path problem with resources. A *label* is the
+start of a calendar, with what it has earned and what it has used of each row that no single arc
+shows. A label is dropped if another at its node has earned as much on no more of the budget, or if
+its Lagrangian bound cannot beat the best calendar. Each pass keeps a limited number, and bounds
+the rest.
 """
 
 import math
@@ -13,6 +14,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from milp_pricing.backends.dispatch import solver_version
 from milp_pricing.core.budget import checkpoint, memory_limit
 from milp_pricing.core.numbers import Array
 from milp_pricing.graph.de_bruijn.layers import Layers
@@ -24,25 +26,32 @@ from milp_pricing.methods.search import Search
 from milp_pricing.problem.policy import Policy
 
 WIDTHS = (2**8, 2**12, 2**16)  # the labels kept in each layer, pass by pass
+LEAST_SIZE = 12  # a shorter calendar's MILP is solved at once
 
-_MOST_COUNTS = 3  # rows on prices alone; labels are compared only where these are equal
+_MOST_ROWS = 3  # labels are compared only where all but the budget are equal
 _TOLERANCE = 1e-9  # of a scaled row, as for the solvers
 
 
-def resource_rows(master: Master, layers: Layers, rows: Sequence[PriceRow]) -> list[int]:
-    """The rows of `master.rules` that labels must carry, the budget last; or else none."""
-    problem, (matrix, least, most) = master.model.problem, master.rules
+def resource_rows(
+    search: Search, master: Master, layers: Layers, rows: Sequence[PriceRow]
+) -> list[int]:
+    """The rows of `master.rules` that labels must carry, the budget last. Empty if they cannot."""
+    problem, options, (matrix, least, most) = search.problem, search.options, master.rules
+    # A user who picks a solver, or sets its options, wants to see that solver at work.
+    if options.solver != "highs" or options.solver_options or layers.size < LEAST_SIZE:
+        return []
     if not master.settled.all() or problem.simple or problem.stock is not None:
         return []
     on_customers = abs(matrix[:, np.append(master.values, master.units)]).sum(axis=1) > 0
-    budgets = np.flatnonzero(on_customers).tolist()
-    if len(budgets) != 1 or np.isfinite([least[budgets], most[budgets]]).all():
-        return []
-    shown = {
+    whole = {
         row.number for row in rows if row.memory(layers.timeline) <= layers.memory < layers.size
     }
-    counts = [row for row in np.flatnonzero(~on_customers).tolist() if row not in shown]
-    return counts + budgets if len(counts) <= _MOST_COUNTS else []
+    carried = [row for row in range(len(least)) if on_customers[row] or row not in whole]
+    if not 0 < len(carried) <= _MOST_ROWS or on_customers.sum() > 1:
+        return []
+    # The row that takes the most values is the one to compare labels by.
+    carried.sort(key=lambda row: (on_customers[row], len(set(matrix[[row]].data))))
+    return [] if np.isfinite([least[carried[-1]], most[carried[-1]]]).all() else carried
 
 
 def solve_by_labels(
@@ -58,6 +67,8 @@ def solve_by_labels(
     origins = len(np.unique(np.flatnonzero(kept[0]) // layers.levels))
     if not kept.any(axis=1).all() or 16 * (len(rows) + 1) * origins * kept.sum() > memory_limit():
         return False
+    # The multipliers came from HiGHS.
+    search.findings.solver, search.findings.versions["highs"] = "highs", solver_version("highs")
     matrix, least, most = master.rules
     weights = np.vstack([master.program.cost, matrix[rows].toarray()])
     terms = np.column_stack([pricing.arc_costs(prices)[kept] for prices in weights])

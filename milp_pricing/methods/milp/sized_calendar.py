@@ -87,7 +87,10 @@ def _solve_pruned(
         rows = list(master.price_rows())
         layers = Layers(timeline(master.model), _memory(search, master, rows))
         pricing = Pricing(master, layers, markets, possible_arcs(layers, rows, markets))
-    relaxation, carried = relax(search, pricing, report), resource_rows(master, layers, rows)
+    relaxation, carried = (
+        relax(search, pricing, report),
+        resource_rows(search, master, layers, rows),
+    )
     first = FIRST_ARCS_PER_PHASE * layers.size
     for kept, inside in restrictions(
         search, relaxation.bound, lambda _: relaxation.losses, first, report
