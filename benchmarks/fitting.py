@@ -1,6 +1,6 @@
 """Fits to simulated markets from outside the fitted family, and optionally to real sales.
 
-    python -m benchmarks.fitting [--markets N] [--first-seed S] [--tuna PATH]
+    python -m benchmarks.fitting [--markets N] [--first-seed S] [--workers W] [--tuna PATH]
 
 The real data are Dominick's canned tuna, which may not be redistributed. PATH is a CSV file of
 them, with the columns product, week, price, units and display.
@@ -26,7 +26,6 @@ FIRST_SEED = 10_000  # the fit was developed on seeds below 1,000
 FAMILIES = ("walk", "sticky")
 PATIENCES = (3, 4, 6, 8, 12)
 WEEKS, BEFORE, NOISE, CUSTOMERS = 104, 26, 0.1, 1_000
-SOLVE = {"gap": 0.001, "time_limit": 5, "progress": False}
 TRAINED, TESTED = 158, 210
 WAITING_TUNA = ("Star Kist", "Chicken of the Sea", "Bumble Bee Chunk")
 
@@ -35,11 +34,13 @@ def main(arguments: Sequence[str] = ()) -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--markets", type=int, default=MARKETS)
     parser.add_argument("--first-seed", type=int, default=FIRST_SEED)
+    parser.add_argument("--workers", type=int)
     parser.add_argument("--tuna")
     options = parser.parse_args(arguments)
     if options.markets:
         seeds = {"seed": range(options.first_seed, options.first_seed + options.markets)}
-        decisions(mp.sweep(decision, seeds), mp.sweep(false_alarm, seeds))
+        trials = (decision, false_alarm)
+        decisions(*(mp.sweep(trial, seeds, workers=options.workers) for trial in trials))
     if options.tuna:
         tuna(options.tuna)
 
@@ -77,7 +78,8 @@ def decision(seed: int) -> dict[str, Any]:
     seconds = time.process_time() - started
     problem = fitted.plan(13, tail=0.25)
     truth = dataclasses.replace(problem, market=market, season=None)
-    chosen, best = mp.solve(problem, **SOLVE), mp.solve(truth, **SOLVE)
+    chosen = mp.solve(problem, gap=0.01, time_limit=20, progress=False)
+    best = mp.solve(truth, gap=0.001, time_limit=20, progress=False)
     earned = mp.evaluate(truth, chosen.plan).value
     fixed = max(mp.evaluate(truth, [price] * 13).value for price in market.prices)
     stay = sum(sum(market.segments[0].transitions[0]) ** age for age in range(1, patience + 1))

@@ -85,7 +85,8 @@ def fit(
         if not json:
             name = printable(str(model))
             print(
-                f"\nWrote {name}. Next: milp-pricing solve {name} --gap 0.01 --xlsx calendar.xlsx"
+                f"\nWrote {name}. Next:\n"
+                f"  milp-pricing solve {name} --gap 0.01 --time-limit 60 --xlsx calendar.xlsx"
             )
 
 

@@ -169,7 +169,8 @@ def _frame_rows(frame: Any) -> list[Row]:
     ]
 
     def cell(row: int, column: int, value: Any) -> Cell:
-        place = Cell(row, column, str(value).strip())
+        name = f"{printable(str(columns[column][0])) or 'index'}[{row - 1}]" if row else "a heading"
+        place = Cell(row, column, str(value).strip(), name=name)
         if isinstance(value, numbers.Real) and not isinstance(value, bool) and value == value:
             return place._replace(number=number(value, str(place), signed=True))
         return place
