@@ -17,7 +17,7 @@ import numpy as np
 import pandas as pd
 
 import milp_pricing as mp
-from benchmarks.measure import show, timed
+from benchmarks.measure import show
 from milp_pricing.fitting.holdout import log_error, regression
 from milp_pricing.fitting.sales import Sales
 
@@ -145,7 +145,9 @@ def tuna(path: str) -> None:
         sales = Sales(own.price.to_numpy(), own.units.to_numpy(float), own[["display"]].to_numpy())
         logs = [np.log(fitted.predict(own)), *(regression(sales, TRAINED, lags) for lags in (0, 2))]
         errors = [log_error(sales, forecast, np.arange(TRAINED, TESTED)) for forecast in logs]
-        seconds = timed(mp.fit, own[:200], covariates=["display"], progress=False)[1]
+        started = time.process_time()
+        mp.fit(own[:200], covariates=["display"], progress=False)
+        seconds = time.process_time() - started
         rows.append([name, fitted.p_value, *errors, f"{errors[0] / errors[2]:.3f}", seconds])
     three = [row for row in rows if row[0].startswith(WAITING_TUNA)]
     for name, part in (("mean of the three known to wait", three), ("mean of all", rows[:])):
@@ -153,7 +155,7 @@ def tuna(path: str) -> None:
         rows.append([name, "", *errors, f"{errors[0] / errors[2]:.3f}", ""])
     show(
         f"Tuna: root mean squared error in log units, weeks {TRAINED + 1} to {TESTED}",
-        "Product|p for waiting|Fit|Regression|With two lags|Fit over two lags|200 weeks, s",
+        "Product|p for waiting|Fit|Regression|With two lags|Fit over two lags|200 weeks, CPU s",
         rows,
     )
 

@@ -89,7 +89,7 @@ def _waiting(period: str, findings: Findings) -> list[str]:
         ]
     return [
         f"The data show that customers wait ({chance}): a price sells more after higher prices "
-        "than after lower ones.",
+        "than after lower ones. Advertising only a promotion's start would look the same.",
         f"A customer who does not buy keeps looking for {median:.1f} more {period}s on average "
         f"({COVERAGE:.0%} range: {low:.1f} to {high:.1f}).",
     ]
