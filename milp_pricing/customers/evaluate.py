@@ -178,17 +178,17 @@ class Evaluator:
 
     def _breaks(self, rule: Rule, calendar: Calendar, policy: Policy) -> bool:
         """Whether a rule on sales fails in some scenario. Fractions decide only the near cases."""
-        doubtful = []
-        verdict: bool | None
-        for scenario, units in enumerate(self.phase_units(policy)):
-            if self.exact:
-                verdict = _holds(rule, calendar, units)
-            else:
-                scale = units.max() if self.problem.stock is None else units.sum()
-                error = _SAFETY * self._rounding * scale + _UNDERFLOW
-                verdict = _clear_verdict(
-                    rule, calendar, np.maximum(units - error, 0), units + error
-                )
+        units = self.phase_units(policy)
+        if self.exact:
+            return not all(_holds(rule, calendar, each) for each in units)
+        scale = units.max(axis=1) if self.problem.stock is None else units.sum(axis=1)
+        error = _SAFETY * self._rounding * scale[:, None] + _UNDERFLOW
+        least, most, doubtful = np.maximum(units - error, 0), units + error, []
+        # One test often settles all the scenarios.
+        if len(units) > 1 and _clear_verdict(rule, calendar, least.min(axis=0), most.max(axis=0)):
+            return False
+        for scenario in range(len(units)):
+            verdict = _clear_verdict(rule, calendar, least[scenario], most[scenario])
             if verdict is False:
                 return True
             doubtful += [scenario] * (verdict is None)

@@ -24,7 +24,7 @@ class Estimate(NamedTuple):
 
     def moved(self, scale: float, shift: float) -> "Estimate":
         """The estimate of `scale` times the quantity, plus `shift`. The scale is not negative."""
-        value, error, low, high = (scale * entry for entry in self)
+        value, error, low, high = (float(scale * entry) for entry in self)
         return Estimate(value + shift, error, low + shift, high + shift)
 
 

@@ -5,7 +5,7 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 import milp_pricing as mp
@@ -164,6 +164,7 @@ def test_branch_and_bound_agrees_with_the_reference_on_plans_and_scenarios(probl
 
 @settings(max_examples=50)
 @given(calendars() | undiscounted(most_rules=1).filter(lambda problem: problem.rules))
+@example(case("shop", horizon=3, rules=[mp.Changes(min=2)]))
 def test_the_screen_passes_every_start_of_a_sound_calendar(problem):
     evaluator, size = Evaluator(problem, exact=True), problem.sizes[-1]
     cycles = np.array(list(itertools.product(range(len(problem.prices)), repeat=size)))

@@ -133,3 +133,18 @@ def test_bad_settings_are_named(key, value):
 def test_a_reward_table_is_refused():
     with pytest.raises(mp.UnsupportedError, match="no customers"):
         simulate(mp.Problem(mp.RewardTable([1, 2], [[1, 2], [3, 4]])), [1])
+
+
+@pytest.mark.parametrize("kind", ["stock gone as a period ends", "stock gone midway", "tied tail"])
+def test_the_interval_covers_where_the_value_has_a_kink(kind):
+    plan, prices = case("shop", horizon=3), [50, 40, 20]
+    if kind == "tied tail":
+        problem = dataclasses.replace(plan, market=mp.Scenarios([plan.market] * 4, tail=0.25))
+    else:
+        stock = sum(mp.evaluate(plan, prices).sales[:2]) * (1.5 if "midway" in kind else 1)
+        problem = dataclasses.replace(plan, stock=stock, salvage=5)
+    value = mp.evaluate(problem, prices).value
+    runs = [simulate(problem, prices, customers=2000, seed=seed) for seed in range(40)]
+    assert sum(covers(run, value) for run in runs) >= 36
+    assert max(run.interval[1] - run.interval[0] for run in runs) < 0.5 * value
+    assert (runs[0].plan, runs[0].cycle) == (tuple(prices), ())

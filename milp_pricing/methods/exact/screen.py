@@ -9,25 +9,22 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from milp_pricing.core.numbers import Array, array, rational
 from milp_pricing.customers.demand import levels_in
 from milp_pricing.methods.denominators import as_integers
 from milp_pricing.methods.exact.arcs import ArcTables
+from milp_pricing.methods.exact.sales_range import OPEN, SalesRange, as_numbers, with_open
 from milp_pricing.problem import rules
 from milp_pricing.problem.problem import Problem, levels_of
 from milp_pricing.problem.timeline import Timeline
 
-# As a level or an arc, "not chosen yet". As an index it picks the last entry of a lookup table,
-# where `_with_open` puts the least or the most of the others.
-_OPEN = -1
 _MOST_HISTORY = 128  # phases; looking back less far only rejects less
 
 
 @dataclass(frozen=True, eq=False)
 class _Rows:
-    """Partial calendars, each after what precedes it, and all after one column that is `_OPEN`.
+    """Partial calendars, each after what precedes it, and all after one column that is `OPEN`.
 
     Attributes:
         phases: The phase in each column but the first, as the timeline names it.
@@ -47,12 +44,12 @@ class _Rows:
 
     @cached_property
     def before(self) -> Array:
-        return _previous(self.levels, _OPEN)
+        return _previous(self.levels, OPEN)
 
     @cached_property
     def settled(self) -> Array:
         """Whether the move into each column is known."""
-        return np.asarray((self.levels != _OPEN) & (self.before != _OPEN))
+        return np.asarray((self.levels != OPEN) & (self.before != OPEN))
 
     @cached_property
     def changes(self) -> Array:
@@ -68,7 +65,7 @@ class Screen:
     """Tests many partial calendars of one problem at once."""
 
     def __init__(self, problem: Problem, arcs: ArcTables) -> None:
-        self.problem, self.sales = problem, _SalesRange(problem, arcs)
+        self.problem, self.sales = problem, SalesRange(problem, arcs)
         self.prices, self.price_scale = as_integers(array(problem.prices, exact=True))
 
     def passes(self, known: Array, timeline: Timeline) -> Array:
@@ -76,12 +73,12 @@ class Screen:
         size = timeline.size
         kept = np.flatnonzero(self._may_be_simple(known, size))
         if self.problem.rules:
-            levels = np.full((len(known), size), _OPEN)
+            levels = np.full((len(known), size), OPEN)
             levels[:, : known.shape[1]] = known[:, :size]
             back = size if timeline.repeats else _MOST_HISTORY
             phases = timeline.recent(size - 1, size + back)
             levels = np.column_stack(
-                [np.full(len(known), _OPEN), levels_in(timeline, levels, phases)]
+                [np.full(len(known), OPEN), levels_in(timeline, levels, phases)]
             )
             for rule in self.problem.rules:
                 kept = kept[self._may_hold(rule, _Rows(timeline, phases, levels[kept]))]
@@ -92,7 +89,7 @@ class Screen:
         memory = self.problem.memory
         if not self.problem.simple or known.shape[1] - memory >= size:
             return np.ones(len(known), dtype=bool)
-        nodes = _numbers(known, memory, len(self.prices))
+        nodes = as_numbers(known, memory, len(self.prices))
         return np.asarray((nodes[:, :-1] != nodes[:, -1:]).all(axis=1))
 
     def _may_hold(self, rule: rules.AnyRule, rows: _Rows) -> Array:
@@ -125,7 +122,8 @@ class Screen:
         match rule:
             case rules.Changes():
                 changes = rows.own(rows.changes).sum(axis=1)
-                return _may_fit(rule, changes, changes + rows.own(~rows.settled).sum(axis=1))
+                undecided = rows.own(~rows.settled & ~rows.launch).sum(axis=1)
+                return _may_fit(rule, changes, changes + undecided)
             case rules.Markdown():
                 rises = rows.own(rows.settled & (rows.levels > rows.before)).sum(axis=1)
                 return np.asarray(rises <= int(rows.timeline.repeats))
@@ -138,7 +136,7 @@ class Screen:
                 return rows.nowhere(rows.settled & barred[rows.before, rows.levels])
             case rules.PriorLow():
                 too_dear = self.prices > (1 - rational(rule.min_cut)) * self.prices[:, None]
-                lowest = earlier = np.where(rows.before == _OPEN, len(self.prices) - 1, rows.before)
+                lowest = earlier = np.where(rows.before == OPEN, len(self.prices) - 1, rows.before)
                 for _ in range(min(rule.length, earlier.shape[1]) - 1):
                     earlier = _previous(earlier, len(self.prices) - 1)
                     lowest = np.minimum(lowest, earlier)
@@ -196,62 +194,6 @@ class Screen:
         return np.isin(np.arange(len(self.prices)), chosen)
 
 
-class _SalesRange:
-    """The least and the most that partial calendars may sell."""
-
-    def __init__(self, problem: Problem, arcs: ArcTables) -> None:
-        self._problem, self._arcs = problem, arcs
-        self._timeline: Timeline | None = None
-
-    def between(self, levels: Array, timeline: Timeline) -> tuple[Array, Array, int]:
-        """Both, by row, scenario and phase, in integers, and their denominator."""
-        if timeline is not self._timeline:
-            self._tabulate(timeline)
-        length, size = self._problem.memory + 1, timeline.size
-        places = [timeline.place(phase) for phase in range(size + length - 1)]
-        around = np.where(
-            [place is None for place in places], 0, levels[:, [p or 0 for p in places]]
-        )
-        unfinished = sliding_window_view(around == _OPEN, length, axis=1).any(axis=2)
-        arcs = np.where(unfinished, _OPEN, _numbers(around, length, len(timeline.ladder)))
-        least, most = np.zeros((2, len(levels), self._scenarios, size), dtype=object)
-        for lag in range(length):
-            for tables, anchors, multipliers, sold_in in self._groups[lag]:
-                for total, table in zip((least, most), tables, strict=True):
-                    total[:, :, sold_in] += (
-                        table[arcs[:, anchors], :, lag].swapaxes(1, 2) * multipliers
-                    )
-        if self._stock is None:
-            return least, most, self._scale
-        # What is left for a phase depends on what the earlier ones took.
-        scarce, ample = (np.maximum(self._stock - (u.cumsum(axis=2) - u), 0) for u in (most, least))
-        return np.minimum(least, scarce), np.minimum(most, ample), self._scale
-
-    def _tabulate(self, timeline: Timeline) -> None:
-        """For each lag, group the phases of arrival that share a table of units."""
-        arrivals, stock = list(self._arcs.arrivals(timeline)), rational(self._problem.stock or 0)
-        distinct = {id(group.units): group.units for group in arrivals}
-        units, unit_scale = as_integers(np.array(list(distinct.values())))
-        factors, season_scale = as_integers(np.array([*(g.multiplier for g in arrivals), stock]))
-        self._timeline, self._scale, self._scenarios = (
-            timeline,
-            unit_scale * season_scale,
-            units.shape[2],
-        )
-        self._stock = None if self._problem.stock is None else factors[-1] * unit_scale
-        tables = dict(zip(distinct, map(_with_open, units), strict=True))
-        self._groups = []
-        for lag in range(self._problem.memory + 1):
-            members: dict[int, list[tuple[int, int, int]]] = {}
-            for index, group in enumerate(arrivals):
-                if (place := timeline.place(group.phase + lag)) is not None:
-                    members.setdefault(id(group.units), []).append((group.anchor, index, place))
-            columns = {key: np.array(rows).T for key, rows in members.items()}
-            self._groups.append(
-                [(tables[key], a, factors[i], p) for key, (a, i, p) in columns.items()]
-            )
-
-
 def _runs_may_last(
     rows: _Rows, counted: Array, goes_on: Array, starts: Array, least: int | None, most: int | None
 ) -> Array:
@@ -282,20 +224,8 @@ def _recent_sums(marks: Array, length: int) -> Array:
     return sums
 
 
-def _numbers(levels: Array, length: int, base: int) -> Array:
-    """Each string of `length` consecutive levels, as a number."""
-    places = base ** np.arange(length - 1, -1, -1)
-    return np.asarray(sliding_window_view(levels, length, axis=1) @ places)
-
-
-def _with_open(table: Array) -> tuple[Array, Array]:
-    """A lookup table twice, with its least and then its most as the entry for `_OPEN`."""
-    least, most = table.min(axis=0, keepdims=True), table.max(axis=0, keepdims=True)
-    return np.concatenate([table, least]), np.concatenate([table, most])
-
-
 def _span(table: Array, levels: Array) -> tuple[Array, Array]:
-    least, most = _with_open(table)
+    least, most = with_open(table)
     return least[levels], most[levels]
 
 

@@ -52,7 +52,6 @@ def rounds(problem: Problem, waiting: Waiting, noise: float) -> Iterator[Round]:
 
 def _detours(graph: Graph, walk: Walk) -> Array:
     """What it loses to leave the best cycle, reach each arc and take it."""
-    assert graph.successor is not None
     slack, lost = slacks(graph, walk.potentials, walk.bound), np.full(graph.nodes, np.inf)
     nodes = walk.cycle // graph.levels
     lost[nodes] = 0

@@ -91,10 +91,11 @@ def _lap_seconds(problem: Problem, phases: int) -> float:
     periods, words = phases * problem.pace, _words(problem, phases)
     markets = len(problem.market.markets) if isinstance(problem.market, Scenarios) else 1
     seconds = markets * phases * (60 * _STEP + 3 * _WORD * words**2)
+    seconds += _STEP * 600 * markets * (markets > 1)
     if problem.horizon:
         cohorts = phases + min(problem.memory, len(problem.history))
         additions = cohorts * (problem.memory + 1) * problem.pace * len(problem.segments)
-        seconds = _STEP * (additions * (1 + words / 20) + markets * (200 + 5 * periods))
+        seconds = _STEP * (additions * (3 + words / 20) + markets * (500 + 15 * periods))
         seconds += markets * _WORD * (3 + periods / 4) * words**2
         periods += (len(problem.history) + len(problem.after)) * problem.pace
     elif isinstance(problem.unit_cost, tuple):
