@@ -46,7 +46,9 @@ class Findings:
 
     @property
     def effects(self) -> list[Interval]:
-        """For each covariate, the share by which one standard deviation more raises demand."""
+        """For each covariate, what one unit more of it adds to log demand."""
         parameters = np.column_stack([draw.parameters for draw in self.draws])
-        logs = self.estimate.family.values(parameters)["covariates"]
-        return [interval(np.expm1(row)) for row in logs]
+        family = self.estimate.family
+        return list(
+            map(interval, family.values(parameters)["covariates"] / family.spreads[:, None])
+        )

@@ -64,7 +64,8 @@ class Objective:
         """The best parameters and their objective, with `shifts` on the errors, then the prior."""
 
         def residuals(parameters: Array) -> Array:
-            return np.append(noise.whiten(self._errors(parameters)[:, 0]), parameters) + shifts
+            white = noise.whiten(self._errors(parameters)[:, 0])
+            return np.asarray(np.append(white, parameters) + shifts)
 
         def jacobian(parameters: Array) -> Array:
             slopes = noise.whiten(self._linearised(parameters.tobytes())[1])

@@ -97,16 +97,19 @@ def _waiting(period: str, findings: Findings) -> list[str]:
 
 def _covariates(sales: Sales, findings: Findings) -> list[str]:
     family, lines = findings.estimate.family, []
-    for name, usual, spread, (low, median, high) in zip(
-        sales.names, family.usual, family.spreads, findings.effects, strict=True
-    ):
-        if np.isinf(spread):
+    for at, (name, effect) in enumerate(zip(sales.names, findings.effects, strict=True)):
+        values, spread = np.unique(sales.covariates[family.sales.seen, at]), family.spreads[at]
+        if len(values) == 1:
             lines.append(f"{name} never changes, so its effect is unknown.")
             continue
+        step, change = spread, f"{spread:.3g} more (one standard deviation)"
+        if len(values) == 2:
+            step, change = values[1] - values[0], f"{values[1]:g} in place of {values[0]:g}"
+        low, median, high = np.expm1(step * np.array(effect))
         lines.append(
-            f"{name}: {spread:.3g} more (one standard deviation) changes demand by {median:+.1%} "
-            f"({low:+.1%} to {high:+.1%}){', which may be no effect' * (low < 0 < high)}. "
-            f"Markets hold it at its mean, {usual:.3g}."
+            f"{name}: {change} changes demand by {median:+.1%} ({COVERAGE:.0%} range: {low:+.1%} "
+            f"to {high:+.1%}){', which may be no effect' * bool(low < 0 < high)}. "
+            f"Markets hold it at its mean, {family.usual[at]:.3g}."
         )
     return lines
 

@@ -32,6 +32,8 @@ def test_the_fit_finds_the_market_behind_the_sample(fitted):
     low, _, high = fitted.profit_range(problem, CALENDAR)
     assert 0.85 * truth < low < truth < high < 1.15 * truth
     assert fitted.stay.low < 370 / 440 * sum(0.85**age for age in range(1, 7)) < fitted.stay.high
+    (display,) = fitted._findings.effects
+    assert display.low < np.log(1.3) < display.high
     assert fitted.holdout.market < 0.7 * fitted.holdout.lagged_regression
     for part in ("show that customers wait", "This fit wins", "not an experiment", "no trend"):
         assert part in words(fitted)

@@ -87,13 +87,13 @@ def _mostly_dates(cells: Row) -> bool:
 
 
 def _counts_down(cells: Row) -> bool:
-    values = [cell.number for cell in cells if cell.number is not None]
+    values = [float(cell.number) for cell in cells if cell.number is not None]
     return len(values) == len(cells) > 2 and bool((np.diff(values) == -1).all())
 
 
 def _numbered(table: Table, cells: Row, heading: str) -> Periods:
     for cell in cells:
-        if cell.value() % 1 or abs(cell.value()) > 10**15:
+        if cell.value() % 1 or abs(float(cell.value())) > 1e15:
             raise cell.fault("but a period must be a date or a whole number")
     counts = np.array([int(cell.value()) for cell in cells])
     length = next((name for name in ("day", "week", "month") if name in heading), None)
