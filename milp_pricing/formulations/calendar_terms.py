@@ -71,8 +71,8 @@ def _add_moves(model: Model, layers: Layers, arcs: Sequence[Array], flows: Flows
     making = defaultdict(list)
     for t in paced(model.phases):
         if layers.timeline.previous(t - 1) is not None:
-            for move, x in zip(layers.moves(arcs[t - 1]).tolist(), flows[t], strict=True):
-                making[t, move].append(x)
+            for pair, x in zip(layers.moves(arcs[t - 1]).tolist(), flows[t], strict=True):
+                making[t, pair].append(x)
 
     @model.Expression(model.phases, model.levels, model.levels)
     def move(model: Model, t: int, j: int, k: int) -> object:

@@ -73,7 +73,7 @@ def add_masses(
     def stays_otherwise(block: Model, period: int, r: int, i: int) -> object:
         return total([stays[period, r, i], *(choose(period, k) for k in levels[i])]) <= 1
 
-    rows = defaultdict(list)
+    rows: dict[tuple[int, int], Terms] = defaultdict(list)
     for period, r, i in paced(cells):
         rows[period, i] += [(limit[period, r, i], buys[period, r, i])] if levels[i] else []
     waiting = {at: math.fsum(count for count, _ in terms) for at, terms in rows.items() if terms}

@@ -46,7 +46,7 @@ def master_model(problem: Problem, size: int, value_unit: float | None = None) -
     model = new_model(problem, "calendar")
     add_choices(model, size)
     add_move_variables(model)
-    most = [most_sales(market, phases).tolist() for market in each] if sells else [[0]]
+    most = [most_sales(market, phases).tolist() for market in each] if sells else [[0.0]]
     model.value_unit = value_unit or largest_value(problem, phases)
     model.sales_unit = min(max(map(max, most)), float(problem.stock or "inf")) or 1.0
 

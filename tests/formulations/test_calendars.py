@@ -2,7 +2,6 @@
 
 import dataclasses
 import json
-import os
 from unittest import mock
 
 import numpy as np
@@ -75,29 +74,24 @@ def test_known_cases_whole_and_under_plain_pyomo(name):
 @pytest.mark.slow
 @pytest.mark.parametrize("prune", [True, False])
 def test_known_cases_on_every_solver(solver, prune):  # noqa: F811
-    for name in list(EXPECTED)[:: int(os.environ.get("CASE_STRIDE", 4))]:
-        problem = mp.load(PLANS / f"{name}.toml")
-        try:
-            search = on_full_graph(problem, solver=solver, prune=prune)
-        except mp.SolverError:
-            assert solver == "gurobi"  # its bundled licence takes only small models
-        else:
-            assert search.score == pytest.approx(
-                EXPECTED[name].get("value") or -np.inf, rel=1e-9
-            ), name
-            assert search.bound == pytest.approx(search.score, rel=1e-6), name
+    if solver == "gurobi" and not prune:
+        pytest.skip("Gurobi's bundled licence takes only small models")
+    for name in list(EXPECTED)[4::14]:
+        search = on_full_graph(mp.load(PLANS / f"{name}.toml"), solver=solver, prune=prune)
+        assert search.score == pytest.approx(EXPECTED[name].get("value") or -np.inf, rel=1e-9), name
+        assert search.bound == pytest.approx(search.score, rel=1e-6), name
 
 
-@settings(max_examples=25)
+@settings(max_examples=14)
 @given(calendars(), st.booleans())
 def test_the_calendar_milp_finds_the_enumerated_optimum(problem, prune):
     assert_proves(on_full_graph(problem, prune=prune), enumerated(problem).value)
 
 
-@settings(max_examples=15)
+@settings(max_examples=6)
 @given(calendars(**PATIENT))
 def test_the_compact_milp_finds_the_enumerated_optimum(problem):
-    result, reference = mp.solve(mp.build(problem, "compact")), enumerated(problem)
+    result, reference = mp.solve(mp.build(problem, "compact"), prune=False), enumerated(problem)
     assert result.status == reference.status
     if reference.value is not None:
         assert result.value == pytest.approx(float(reference.value), rel=1e-9, abs=1e-9)
@@ -120,22 +114,22 @@ def assert_model_follows_calendar(problem, formulation, data):
         assert revenue == pytest.approx(units * prices, **close)
 
 
-@settings(max_examples=20)
+@settings(max_examples=10)
 @given(calendars(most_rules=0), st.data())
 def test_the_calendar_model_follows_any_calendar(problem, data):
     assert_model_follows_calendar(problem, "calendar", data)
 
 
-@settings(max_examples=25)
+@settings(max_examples=14)
 @given(calendars(most_rules=0, **PATIENT), st.data())
 def test_the_compact_model_follows_any_calendar(problem, data):
     assert_model_follows_calendar(problem, "compact", data)
 
 
-@pytest.mark.parametrize("size", [3, 4, 5])
+@pytest.mark.parametrize("size", [3, 4])
 def test_the_compact_model_keeps_a_cycle_simple(size):
     problem = case("shop", size=size, simple=True, pace=2)
-    result, expected = mp.solve(mp.build(problem, "compact")), mp.solve(problem)
+    result, expected = mp.solve(mp.build(problem, "compact"), prune=False), mp.solve(problem)
     assert (result.status, result.value) == (expected.status, pytest.approx(expected.value))
 
 

@@ -59,4 +59,6 @@ def test_a_new_rule_can_use_the_moves_without_being_listed(keys):
     problem = case("shop", rules=[OpensWithACut()], **keys)
     value = mp.solve(problem, method="reference").value
     for solved in (problem, mp.build(problem, "calendar"), mp.build(problem, "compact")):
-        assert mp.solve(solved, method="milp").value == pytest.approx(value, rel=1e-12)
+        assert mp.solve(solved, method="milp", prune=solved is problem).value == pytest.approx(
+            value, rel=1e-12
+        )

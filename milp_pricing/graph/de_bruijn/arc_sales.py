@@ -12,18 +12,18 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from milp_pricing.core.budget import chunks, reserve
-from milp_pricing.core.numbers import Array, Vector, rational
-from milp_pricing.customers.behaviours import with_valuations
+from milp_pricing.core.numbers import Array, Vector
 from milp_pricing.customers.cohorts import CohortSales, cohort_sales
-from milp_pricing.customers.paths import path_table
+from milp_pricing.customers.demand import Demand
 from milp_pricing.customers.windows import weighted
 from milp_pricing.graph.de_bruijn.full import arc_count, full_graph
 from milp_pricing.graph.de_bruijn.layers import Layers
 from milp_pricing.graph.de_bruijn.margins import Margins, slot_count
 from milp_pricing.graph.graph import strings
+from milp_pricing.problem.market import Segment
 from milp_pricing.problem.problem import Problem
 
-# For each phase that a cohort can see, its place among `_prices`, or None if it is for choosing.
+# For each phase that a cohort can see, its place among the prices shown, or None if chosen.
 _Pattern: TypeAlias = tuple[int | None, ...]
 
 
@@ -132,11 +132,13 @@ class ArcSales:
         return range(first, timeline.size if is_last else first + 1)
 
     def _pattern(self, layers: Layers, cohort: int) -> _Pattern:
+        _, shown = self._shown[0]
+
         def given(phase: int) -> int | None:
             if layers.timeline.place(phase) is not None:
                 return None
             price = layers.timeline.given_price(phase)
-            return len(self._prices) if price is None else self._prices.index(price)
+            return len(shown) - 1 if price is None else shown.index(price)
 
         return tuple(map(given, range(cohort, cohort + self.problem.memory + 1)))
 
@@ -195,21 +197,10 @@ class ArcSales:
         return full_graph(Problem(problem.market, **keys)).reward.ravel()
 
     @cached_property
-    def _prices(self) -> Vector:
-        """The ladder, and then the history's prices that a cohort of the plan can have seen."""
-        problem = self.problem
-        return tuple(dict.fromkeys((*problem.prices, *problem.history[-problem.memory :])))
+    def _shown(self) -> list[tuple[Segment, Vector]]:
+        """Each segment with the prices that it can see. In a plan, nobody affords the last."""
+        return list(map(Demand(self.problem, ()).as_shown, self.problem.segments))
 
     @cached_property
     def _sales(self) -> list[CohortSales]:
-        """By segment. In a plan, the level after all `_prices` has one that nobody affords."""
-        problem, sales = self.problem, []
-        for segment in problem.segments:
-            prices = self._prices
-            if problem.horizon:
-                if segment.paths is None:
-                    segment = with_valuations(segment, segment.valuations or problem.prices)
-                valuations = segment.valuations or path_table(segment).valuations[-1:]
-                prices = (*prices, 2 * rational(max(*prices, *valuations)))
-            sales.append(cohort_sales(segment, prices, problem.pace))
-        return sales
+        return [cohort_sales(*shown, self.problem.pace) for shown in self._shown]

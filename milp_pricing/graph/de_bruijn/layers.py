@@ -57,7 +57,8 @@ class Layers:
         """The arcs that agree with a plan's history. In a cycle, they are all of them."""
         given = [t for t in range(layer - self.memory, 0) if self.timeline.place(t) is None]
         free = self.levels ** (self.memory + 1 - len(given))
-        return self._number([self.timeline.given_level(t) for t in given]) * free + np.arange(free)
+        first: int = self._number([self.timeline.given_level(t) for t in given]) * free
+        return np.arange(first, first + free)
 
     def walk(self, calendar: Sequence[int]) -> Array:
         """The arc that a calendar takes in each layer."""
