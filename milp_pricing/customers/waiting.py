@@ -246,11 +246,3 @@ def _sparse_product(rows: Array, matrices: Array, moves: Array) -> Array:
     for source, target in moves:
         product[..., target] += rows[..., source] * matrices[..., source, target, None]
     return product
-
-
-def __getattr__(name: str) -> Any:
-    if name != "obstacle":
-        raise AttributeError(name)
-    from milp_pricing.customers import worths
-
-    return worths.obstacle
