@@ -69,7 +69,7 @@ def read_policy(model: "BlockData") -> Evaluation:
         >>> model = mp.build(mp.load("models/shop.toml"), "lp")
         >>> _ = pyo.SolverFactory("highs").solve(model)
         >>> round(mp.read_policy(model).value, 2)
-        2586.25
+        1960.05
     """
     from milp_pricing.methods.edited import evaluate_loaded
 

@@ -79,7 +79,7 @@ def _with_size(problem: Problem, options: dict[str, Any]) -> Iterator[Result]:
                 seen |= {c * (size // len(c)) for c in ([cycle] if placed else rotations(cycle))}
         calendars = tuple(tuple(rational(problem.prices[k]) for k in c) for c in sorted(seen))
         rules = [*problem.rules, Exclude(calendars=calendars)]
-        result = solve(dataclasses.replace(problem, rules=rules), **options | {"start": None})
+        result = solve(dataclasses.replace(problem, rules=rules), **_without_start(options))
 
 
 def _simple_cycles(problem: Problem, options: dict[str, Any]) -> Iterator[Result]:
@@ -123,7 +123,7 @@ def _best_without(
     if options.get("method") in ("refine", "constant"):  # these need customers
         options = {**options, "method": "auto"}
     rest = Problem(RewardTable(problem.prices, table), pace=problem.pace, simple=True)
-    result = solve(rest, **options | {"start": None})
+    result = solve(rest, **_without_start(options))
     if not result.cycle:
         return result
     evaluation = evaluate(problem, result.cycle)
@@ -134,6 +134,10 @@ def _best_without(
         fixed_price=None,
         fixed_value=None,
     )
+
+
+def _without_start(options: dict[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in options.items() if key != "start"}
 
 
 def _arcs(graph: DeBruijnGraph, levels: tuple[int, ...]) -> frozenset[int]:

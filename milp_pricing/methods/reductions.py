@@ -111,8 +111,9 @@ def _most_per_unit(problem: Problem, rule: Rule) -> float | None:
     """The most that a unit sold adds to what a rule limits. None for a rule of any other kind."""
     if type(rule) is DiscountSpend:
         return float(rule.regular)
-    rates = {AverageSales: 1 / (problem.sizes[-1] * problem.pace), PhaseSales: 1.0}
-    return rates.get(type(rule))
+    if type(rule) is AverageSales:
+        return 1 / (problem.sizes[-1] * problem.pace)
+    return 1.0 if type(rule) is PhaseSales else None
 
 
 def run_on_blocks(search: Search, run: Run) -> None:

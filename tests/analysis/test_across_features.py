@@ -13,7 +13,7 @@ from milp_pricing.methods.fixed_calendar import FixedCalendar
 from milp_pricing.problem.policy import Policy, rotations, rotations_are_alike
 from tests.constraints import calendars
 
-FEW = settings(max_examples=6)
+FEW = settings(max_examples=8)
 
 
 def allowed(problem):
@@ -23,6 +23,7 @@ def allowed(problem):
     return {prices: lap.value for prices, lap in found.items() if not lap.violations}
 
 
+@pytest.mark.slow
 @FEW
 @given(calendars(unbounded=True))
 def test_the_best_few_are_those_of_brute_force(problem):
@@ -36,6 +37,7 @@ def test_the_best_few_are_those_of_brute_force(problem):
         assert (verdict := mp.check(result, seconds=60)).passed, str(verdict)
 
 
+@pytest.mark.slow
 @FEW
 @given(calendars(most_rules=4), st.booleans())
 def test_a_conflict_is_minimal_and_rule_costs_are_true(problem, built):

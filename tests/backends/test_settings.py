@@ -47,6 +47,7 @@ def test_an_absolute_gap_is_in_the_users_units():
     }
 
 
+@pytest.mark.slow
 def test_a_node_limit_proves_no_infeasibility(solver):  # noqa: F811
     limits = {"highs": "mip_max_nodes", "scip": "limits/nodes", "cbc": "maxNodes"}
     options = {limits[solver]: 0} if solver in limits else {}

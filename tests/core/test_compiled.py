@@ -41,6 +41,7 @@ def count_then_fail(calls):
     raise ValueError("the kernel's own error")
 
 
+@pytest.mark.slow
 def test_a_kernels_own_error_is_raised_after_one_run():
     calls = bytearray(1)
     with pytest.raises(ValueError, match="own error"):

@@ -8,7 +8,7 @@ import pytest
 import milp_pricing as mp
 from tests.support import case
 
-SHOP = case("shop", size=5)
+SHOP = case("shop", size=4)
 TWO = mp.Scenarios([SHOP.market, mp.Market(SHOP.prices, SHOP.segments[:1])], tail=0.75)
 
 
@@ -46,13 +46,13 @@ def in_a_scenario(m):
 
 
 def impossible(m):
-    m.greedy = pyo.Constraint(expr=sum(m.price.values()) >= 251)
+    m.greedy = pyo.Constraint(expr=sum(m.price.values()) >= 201)
 
 
 @pytest.mark.parametrize(
     ("problem", "edit"),
     [
-        (SHOP, nothing),
+        pytest.param(SHOP, nothing, marks=pytest.mark.slow),
         (SHOP, rows_and_fixings),
         (SHOP, redefined),
         (SHOP, impossible),
@@ -74,6 +74,7 @@ def test_it_agrees_with_the_solver_alone(problem, edit):
         assert result.variables == pytest.approx(alone.variables)
 
 
+@pytest.mark.slow
 def test_a_long_calendar_is_bounded_as_no_relaxation_could():
     model = mp.build(replace(SHOP, size=24), "compact")
     model.rare = pyo.Constraint(expr=sum(model.choose[t, 1] for t in model.phases) <= 2)

@@ -232,3 +232,19 @@ def test_own_variables_may_count_money_in_any_unit(unit, prune):
     best = unit * best_where(SHOP, lambda e: True, lambda e: e.value + 500 * e.cycle.count(20))
     assert result.status == "optimal"
     assert (result.objective, result.variables["net"]) == pytest.approx((best, best), abs=0)
+
+
+def test_a_conflict_among_prices_needs_no_graph():
+    waiters = dataclasses.replace(BRIEF, patience=20, behaviour="expected-surplus")
+    rules = [mp.Markdown(), mp.Changes(min=3), mp.Step(max_rise=30), mp.Changes(max=2)]
+    result = mp.solve(mp.Problem(mp.Market(SHOP.prices, [waiters]), size=3, rules=rules))
+    assert result.conflict == (str(rules[1]), str(rules[3]))
+
+
+def test_a_function_sees_the_true_sales_whatever_epsilon_says():
+    stayers = mp.Market(SHOP.prices, [dataclasses.replace(BRIEF, patience="unbounded")])
+    free = mp.Problem(stayers, size=3)
+    result = mp.solve(dataclasses.replace(free, rules=[quiet_second_week]), epsilon=0.5)
+    assert result.status == "optimal"
+    assert result.value == pytest.approx(best_where(free, OWN_RULES[quiet_second_week]))
+    assert "epsilon was not used" in " ".join(result.notes)

@@ -3,6 +3,7 @@
 import itertools
 import math
 import random
+import tracemalloc
 from dataclasses import dataclass, replace
 
 import pyomo.environ as pyo
@@ -150,3 +151,12 @@ def test_a_cycle_opens_on_its_highest_rotation():
             )
             search.offer(Policy(cycle))
             assert search.policy.cycle == max(cycle[t:] + cycle[:t] for t in range(size))
+
+
+def test_a_long_cycle_is_rotated_in_little_memory():
+    search = Search(mp.Problem(mp.RewardTable([1, 2], [1, 1]), size=5000), mp.Options())
+    tracemalloc.start()
+    search.offer(Policy((0,) * 4999 + (1,)))
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert search.policy.cycle[0] == 1 and peak < 10**7

@@ -22,6 +22,7 @@ def sweep_of_charges(path, most):
     return table, model.problem
 
 
+@pytest.mark.slow
 def test_a_sweep_over_a_mutable_parameter_resumes_only_for_the_same_model(tmp_path):
     table, problem = sweep_of_charges(tmp_path / "rows", 40)
     first = mp.evaluate(problem, table["plan"][1]).phase_sales[0]

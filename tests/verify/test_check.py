@@ -37,7 +37,7 @@ def solved(name, method="howard", exact=False, **changes):
 
 def claiming(problem, cycle, **fields):
     """A result, consistent in itself, that calls any cycle optimal."""
-    value = mp.evaluate(problem, cycle).value
+    value = mp.evaluate(replace(problem, rules=[]), cycle).value
     result = mp.Result(
         status=mp.Status.OPTIMAL,
         value=value,
