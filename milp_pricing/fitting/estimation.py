@@ -81,7 +81,7 @@ def estimate(sales: Sales) -> Estimate:
         optima.append(objective.minimise(noise, start))
     # The pilot's patience may have been far off, and its noise too large.
     leader = max(optima, key=lambda optimum: optimum.log_evidence)
-    noise = noise_of(leader.errors, leader.jacobian, leader.member.parameters, sales.seen)
+    noise = noise_of(leader.errors, leader.jacobian, leader.member.parameters, sales)
     for index, objective in enumerate(objectives):
         # With two starts, a patience is less likely to lose by ending in a poor local optimum.
         found = (objective.minimise(noise, at.member.parameters) for at in (optima[index], leader))

@@ -46,7 +46,7 @@ class Objective:
 
     def __init__(self, family: Family, patience: int) -> None:
         self._size, self._patience = family.size, patience
-        self._seen = family.sales.seen
+        self._sales, self._seen = family.sales, family.sales.seen
         self._offset, self._real = family.sales.offset, family.sales.units[self._seen]
         self._forecast = family.forecaster(family.sales, patience, quick=True)
         # Many descents begin at the same point.
@@ -57,7 +57,7 @@ class Objective:
         parameters, objective = self.descend(noise, start)
         errors, jacobian = self._linearised(parameters.tobytes())
         slopes = noise.whiten(jacobian)
-        member = Member(parameters, self._patience, smearing(errors, self._real, self._offset))
+        member = Member(parameters, self._patience, smearing(errors, self._sales))
         return Optimum(member, errors, jacobian, slopes.T @ slopes + np.eye(self._size), objective)
 
     def descend(self, noise: Noise, start: Array, shifts: Array | float = 0) -> tuple[Array, float]:
@@ -89,7 +89,7 @@ class Objective:
         for _ in range(3):
             optimum = self.minimise(noise, start)
             start = optimum.member.parameters
-            noise = noise_of(optimum.errors, optimum.jacobian, start, self._seen, correlated)
+            noise = noise_of(optimum.errors, optimum.jacobian, start, self._sales, correlated)
         return self.minimise(noise, start), noise
 
     def _linearise(self, key: bytes) -> tuple[Array, Array]:

@@ -8,6 +8,8 @@ import numpy as np
 
 from milp_pricing.core.numbers import Array
 
+_FEW = 5
+
 
 @dataclass(frozen=True, eq=False)
 class Sales:
@@ -43,6 +45,11 @@ class Sales:
         """What is added to units before their logarithm: nothing, unless some are 0."""
         units = self.units[self.seen]
         return 0.0 if units.all() else float(units[units > 0].min(initial=1))
+
+    @property
+    def sparse(self) -> bool:
+        """Whether so few units are sold that a period without any is nothing odd."""
+        return bool(np.median(self.units[self.units > 0]) <= _FEW * self.offset)
 
     def logged(self, units: Array) -> Array:
         """Units on the scale on which errors are measured."""

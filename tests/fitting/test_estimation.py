@@ -63,17 +63,24 @@ def test_a_trend_and_a_season_are_kept_only_if_they_are_there():
     assert [term.name for term in terms] == ["trend", "yearly season"]
 
 
+def test_a_long_time_off_the_shelf_is_left_out():
+    sales = history(4)
+    sales.units[:60] = 0
+    assert without_collapses(sales).seen.tolist() == list(range(60, 104))
+
+
 def test_weeks_out_of_stock_are_left_out():
     sales = history(4)
     sales.units[[30, 60, 61]] = 0, 12, 0
     assert np.flatnonzero(np.isnan(without_collapses(sales).units)).tolist() == [30, 60, 61]
 
 
-def test_weeks_without_sales_count_for_a_slow_seller():
-    sales, random = history(5, 156), np.random.default_rng(0)
-    means = expected_units(market(), sales.prices) / 150
+@pytest.mark.parametrize("divisor", [150, 900])
+def test_weeks_without_sales_count_for_a_slow_seller(divisor):
+    sales, random = history(5), np.random.default_rng(0)
+    means = expected_units(market(), sales.prices) / divisor
     found = estimate(slow := dataclasses.replace(sales, units=random.poisson(means).astype(float)))
-    assert (found.family.sales.units == 0).sum() == (slow.units == 0).sum() > 10
+    assert (found.family.sales.units == 0).sum() == (slow.units == 0).sum() > 5
     assert found.units(found.best, slow).mean() == pytest.approx(slow.units.mean(), rel=0.05)
 
 
