@@ -20,7 +20,7 @@ import numpy as np
 import milp_pricing as mp
 from benchmarks.measure import EXPECTED, INPUTS, agree, show, timed
 from milp_pricing.graph.de_bruijn.full import arc_count, full_graph
-from milp_pricing.graph.graph import Graph
+from milp_pricing.graph.graph import DeBruijnGraph
 
 HERE = Path(__file__).parent
 DISCOUNT_RATE = 0.01
@@ -180,7 +180,7 @@ def build_lemon() -> Path:
     return driver
 
 
-def run_lemon(driver: Path, graph: Graph) -> tuple[float, float]:
+def run_lemon(driver: Path, graph: DeBruijnGraph) -> tuple[float, float]:
     """LEMON's value, and the seconds of its solve."""
     with tempfile.TemporaryDirectory() as folder:
         graph.reward.tofile(rewards := Path(folder, "rewards"))
@@ -188,7 +188,7 @@ def run_lemon(driver: Path, graph: Graph) -> tuple[float, float]:
     return float(value), float(seconds)
 
 
-def run_quantecon(graph: Graph) -> tuple[float, float]:
+def run_quantecon(graph: DeBruijnGraph) -> tuple[float, float]:
     """QuantEcon's value, and the seconds of its solve, in its sparse state–action form."""
     from quantecon.markov import DiscreteDP
     from scipy.sparse import csr_matrix

@@ -21,6 +21,7 @@ from milp_pricing.core.numbers import (
     whole,
 )
 from milp_pricing.problem.dates import Dates, date, period_name
+from milp_pricing.problem.labelled.fields import in_phase_order
 from milp_pricing.problem.market import Behaviour, Market, Segment
 from milp_pricing.problem.rules import AnyRule, Rule, describe
 from milp_pricing.problem.scenarios import Scenarios
@@ -93,6 +94,7 @@ class Problem:
             size=_size(self.size),
             simple=flag(self.simple, "simple"),
         )
+        settle(self, **in_phase_order(vars(self)))
         self._check_plan()
         if self.discount_rate is not None:
             settle(self, discount_rate=positive(self.discount_rate, "discount_rate"))

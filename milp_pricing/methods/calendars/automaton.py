@@ -80,6 +80,16 @@ def minimised(automaton: Automaton) -> Automaton:
     return _reachable(tables, [last for last, _ in lasts])
 
 
+def restricted(automaton: Automaton, allowed: Array) -> Automaton:
+    """The automaton of those calendars that have only the levels `allowed[phase, level]`."""
+    if allowed.all():
+        return automaton
+    tables = zip(automaton.successor, allowed, strict=True)
+    return minimised(
+        Automaton([np.where(ok, table, BARRED) for table, ok in tables], automaton.last)
+    )
+
+
 def _reachable(tables: list[Array], lasts: list[Array]) -> Automaton:
     roots = np.arange(len(lasts[0]))
     while True:

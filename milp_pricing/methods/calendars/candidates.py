@@ -24,6 +24,7 @@ class Candidates:
     Attributes:
         best: The best calendar known to meet the rules, or else the nearest to doing so.
         found: Whether it meets them.
+        cells: The numbers that valuing one calendar gives, as a measure of that work.
         lagrangian: A bound on each calendar's score, if that is not simply its value.
     """
 
@@ -34,6 +35,7 @@ class Candidates:
         self._on_sales = np.flatnonzero((master.on_sales | master.on_value) & ~master.on_free)
         self.lagrangian: Lagrangian = Mixture(master, self._on_prices[:0]).lagrangian(np.zeros(0))
         self.best, self.found = np.full(size, len(search.problem.prices) - 1), False
+        self.cells = size * len(master.markets)
         self._rank, self._offered = (-np.inf, -np.inf), set[bytes]()
         if search.policy and len(search.policy.cycle) == size:
             self._keep(np.array(search.policy.cycle), 0, float(search.score))
@@ -47,7 +49,7 @@ class Candidates:
         """Offer the most promising. Says whether all of them have been dealt with."""
         master, search, waiting = self._master, self._search, []
         calendars = calendars[np.sort(distinct(calendars)[0])]
-        for part in chunks(len(calendars), master.timeline.size * (2 + len(master.markets))):
+        for part in chunks(len(calendars), 3 * self.cells):
             batch = calendars[part]
             breaches = master.breaches(master.settled(batch), self._on_prices)
             if not self.found:

@@ -70,15 +70,18 @@ class Diagram:
 
 
 def diagram_of(
-    earnings: Earnings, automaton: Automaton, tolerance: float, earlier: Diagram | None
+    earnings: Earnings, automaton: Automaton, tolerance: float, earlier: Layer | None
 ) -> Diagram:
-    """Build and solve it. `tolerance` is in phases' gains; below 0, it keeps near ties exact."""
+    """Build and solve it. `tolerance` is in phases' gains; below 0, it keeps near ties exact.
+
+    `earlier` is the `run_up` of another diagram on the same automaton, if there is one.
+    """
     return _Builder(earnings, automaton, tolerance, earlier).build()
 
 
 class _Builder:
     def __init__(
-        self, earnings: Earnings, automaton: Automaton, tolerance: float, earlier: Diagram | None
+        self, earnings: Earnings, automaton: Automaton, tolerance: float, earlier: Layer | None
     ) -> None:
         self._earnings, self._automaton, self._earlier = earnings, automaton, earlier
         self._dynamics, self._timeline = earnings.dynamics, earnings.dynamics.timeline
@@ -127,8 +130,7 @@ class _Builder:
             zero = np.zeros(1, dtype=int)
             return Layer(zero, dynamics.opening[None], 0.0 * zero, 0.0 * zero)
         if self._earlier:
-            layer = self._earlier.run_up
-            assert layer
+            layer = self._earlier
         else:
             states = np.arange(len(self._automaton.last[run_up[0]]))
             masses = np.zeros((len(states), dynamics.cells))
@@ -170,7 +172,7 @@ class _Builder:
         phase = self._timeline.size - 1
         states, gains, linear = self._arcs(layer, phase)
         rewards = np.where(states == BARRED, -np.inf, gains + linear)
-        heads = np.zeros(states.shape, dtype=int)
+        heads, doubts = np.zeros(states.shape, dtype=int), np.zeros(states.shape)
         if not self._timeline.repeats:
             return rewards, heads
         order, merge = np.lexsort((future, roots.states)), self._kernel(layer)
@@ -185,13 +187,12 @@ class _Builder:
             for ends, side in ((nodes.first, "left"), (nodes.stop, "right")):
                 ends[:] = np.searchsorted(roots.states[order], np.arange(len(ends)), side)
             self._merge(merge, layer, phase, level, arcs, nodes, np.inf)
-            heads[arcs.tail, level] = order[arcs.head]
-            rewards[arcs.tail, level] += arcs.doubt - roots.linear[order[arcs.head]]
+            heads[arcs.tail, level], doubts[arcs.tail, level] = order[arcs.head], arcs.doubt
 
         radius = self._doubts(phase).radius
         in_parallel(close, range(self._dynamics.levels))
         checkpoint()
-        return rewards, heads
+        return rewards + doubts - roots.linear[heads], heads
 
     def _arcs(self, layer: Layer, phase: int) -> tuple[Array, Array, Array]:
         """By node and level: the next state, the gain, and the linear worth of what is left."""

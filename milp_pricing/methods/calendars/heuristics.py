@@ -84,9 +84,9 @@ class Heuristics:
             if (solved := mixture.solve()) is None:
                 break
             (duals, mixed), is_bound = solved, True
-            if best is not None and mixture.best_known(best) - mixed <= _CLOSE_ENOUGH * abs(mixed):
-                if not mixture.insist():
-                    break
+            gain = math.inf if best is None else mixture.best_known(best) - mixed
+            if gain <= _CLOSE_ENOUGH * abs(mixed) and not mixture.insist():
+                break
             smoothed = is_new and best is not None
             multipliers = _SMOOTHING * best + (1 - _SMOOTHING) * duals if smoothed else duals
         if best is not None:

@@ -22,7 +22,7 @@ def climb(candidates: Candidates, levels: int, patience: int, random: np.random.
     idle = 0
     while idle < patience:
         best = candidates.best
-        count = max(_CELLS // len(best), 16)
+        count = max(_CELLS // candidates.cells, 16)
         candidates.offer(neighbours(best, levels, count, random), most_offers=count // 8)
         idle = idle + 1 if candidates.best is best else 0
 

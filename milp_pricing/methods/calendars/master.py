@@ -21,6 +21,7 @@ from milp_pricing.formulations.choices import markets
 from milp_pricing.formulations.master import implied_rows, involves_sales, master_model
 from milp_pricing.formulations.scenarios import market_problems
 from milp_pricing.methods.calendars.automaton import Automaton
+from milp_pricing.methods.calendars.elimination import eliminated
 from milp_pricing.methods.calendars.row_automaton import (
     PriceRows,
     automaton_of,
@@ -97,12 +98,16 @@ class Master:
         self.matrix = (sparse.vstack([matrix, -matrix], format="csr")[finite] * used).tocsr()
         self.matrix.eliminate_zeros()
         self.limit, self._names = np.append(most, -least)[finite], np.tile(names, 2)[finite]
+        self._replaced = self._add_implied_rows()
         self.on_sales, self.on_value, self.on_free = map(
             self._involves, (units, self.values, self.free)
         )
         self._on_prices = np.flatnonzero(~self.on_sales & ~self.on_value)
         self.enforced = np.zeros(len(self.limit), dtype=bool)
         self.automaton = self._local_automaton()
+        # Only the automaton can tell what a calendar adds to a total of the user's own variables.
+        if counting := self.with_totals(np.flatnonzero(self.on_free)):
+            self.automaton, self.enforced = counting
 
     @cached_property
     def limits(self) -> Array:
@@ -115,15 +120,10 @@ class Master:
         single = np.diff((abs(self.matrix) @ by_phase).indptr) == 1
         return np.asarray(single & self.on_sales & ~self.on_value & ~self.on_free)
 
-    @cached_property
-    def has_priced_variables(self) -> bool:
-        """Whether a search sees some of the user's own variables only through multipliers."""
-        own = np.flatnonzero(self.program.own)
-        return bool(self._involves(own)[self.priced(self.enforced)].any())
-
     def priced(self, enforced: Array) -> Array:
         """The rows that need multipliers, beside an automaton that has `enforced` some."""
         rows = ~enforced & ~(self.limits & (self.problem.stock is None))
+        rows[self._replaced] = False
         # The automaton only knows that some values of the user's variables will do, and not which.
         if (rows & self.on_free).any() or self.cost[self.free].any():
             rows |= self.on_free
@@ -132,9 +132,10 @@ class Master:
     def with_totals(self, totals: Array) -> tuple[Automaton, Array] | None:
         """An automaton that counts some of these rows too, if any fit, and all that it enforces."""
         found, enforced = None, self.enforced
-        for row in totals[np.isin(totals, self._on_prices[self._spans.usable])][:4]:
+        countable = self._on_prices[self._spans.usable & self._spans.total]
+        for row in totals[np.isin(totals, countable) & ~enforced[totals]][:4]:
             more = enforced | (np.arange(len(enforced)) == row)
-            automaton = self._automaton(more, MOST_CELLS // 8)
+            automaton = self._automaton(more, MOST_CELLS // 2)
             if automaton and automaton.width <= _MOST_STATES:
                 found, enforced = (automaton, more), more
         return found
@@ -185,6 +186,20 @@ class Master:
         """For each calendar, by how much in all it clearly breaks these rows."""
         excess = (settled @ self.matrix[rows].T).toarray() - self.limit[rows]
         return np.asarray(np.maximum(excess - 1e-7 * (1 + np.abs(self.limit[rows])), 0).sum(axis=1))
+
+    def _add_implied_rows(self) -> Array:
+        """Add what rows on the user's own variables imply, and return those that this replaces."""
+        program, rows = self.program, self._involves(np.flatnonzero(self.program.own))
+        if not (rows & self._involves(self.units.ravel())).any():
+            return np.zeros(0, dtype=int)
+        domains = self.free, program.lower, program.upper
+        matrix, limit, complete = eliminated(self.matrix[rows], self.limit[rows], *domains)
+        # No sales are negative, so a row that only says so is of no use.
+        useful = (limit < 0) | (matrix.max(axis=1).toarray().ravel() > 0)
+        self.matrix = sparse.vstack([self.matrix, matrix[useful]], format="csr")
+        self.limit = np.append(self.limit, limit[useful])
+        self._names = np.append(self._names, ["implied"] * useful.sum())
+        return np.flatnonzero(rows & (complete and not self.cost[program.own].any()))
 
     def _involves(self, columns: Array) -> Array:
         return np.asarray(np.diff(self.matrix[:, columns].indptr) > 0)

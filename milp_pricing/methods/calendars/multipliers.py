@@ -18,6 +18,7 @@ from milp_pricing.core.numbers import Array
 from milp_pricing.methods.calendars.master import Master
 
 _PENALTIES = (4.0, 1e2, 1e4)  # on breaking a row, while the known calendars cannot meet the rules
+_LEEWAY = 1e-8  # so that, of two rows that say the same, the one that a beam can keep is priced
 _ROUNDING = 1e-13
 
 
@@ -103,7 +104,7 @@ class Mixture:
             offset=program.offset / self._unit,
             matrix=sparse.vstack([matrix, sparse.csr_array((1, matrix.shape[1]))], format="csr"),
             row_lower=np.append(np.full(count, -math.inf), 1),
-            row_upper=np.append(self._limit, 1),
+            row_upper=np.append(self._limit + _LEEWAY * self._master.on_free[self.rows], 1),
             lower=np.append(np.zeros(count), program.lower[free]),
             upper=np.append(np.full(count, np.inf), program.upper[free]),
             integer=np.zeros(matrix.shape[1], dtype=bool),

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 import milp_pricing as mp
 from milp_pricing.methods import milp
-from milp_pricing.methods.calendars import rounds
+from milp_pricing.methods.calendars import proof
 from milp_pricing.problem.policy import Policy
 from milp_pricing.witnesses.reference.valuation import Valuer
 from tests.constraints import assert_agrees, calendars, enumerated, rules
@@ -22,16 +22,19 @@ PATIENT = {"behaviours": ["patient"], "unbounded": True, "most_memory": 3}
 
 
 def searched(problem, **options):
-    """Solve from coarse diagrams, and return every diagram too."""
-    diagrams, build = [], rounds.diagram_of
+    """Solve from coarse diagrams, and return those that cover every calendar too."""
+    diagrams, build, split = [], proof.diagram_of, proof.Proof._split
 
     def recorded(*arguments):
-        diagrams.append(build(*arguments))
-        return diagrams[-1]
+        diagram = build(*arguments)
+        if not splits.called:
+            diagrams.append(diagram)
+        return diagram
 
     with (
         mock.patch.object(milp, "MOST_BYTES", 0),
-        mock.patch.multiple(rounds, FIRST_TOLERANCE=3, FIRST_LISTED=1, diagram_of=recorded),
+        mock.patch.multiple(proof, FIRST_TOLERANCE=3, FIRST_LISTED=1, diagram_of=recorded),
+        mock.patch.object(proof.Proof, "_split", autospec=True, side_effect=split) as splits,
     ):
         return mp.solve(problem, method="milp", **options), diagrams
 
