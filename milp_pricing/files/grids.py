@@ -112,12 +112,15 @@ def _is_one_column(sample: str) -> bool:
     split = [line for line in lines if re.search(r"\d,|,\d", line)]
     if not split or not all(map(readings, split)) or re.search(r"[$£]\d+,\d\d?\b", sample):
         return False
-    if all(is_money(line) or line.endswith("%") for line in split):
-        return True
-    words = [line for line in lines if line and not readings(line)]
+    above = list(itertools.takewhile(lambda line: not readings(line), filter(None, lines)))
+    # "1,80" and "2,90" are more likely a count and a number.
     wholes = [int(found[0]) for line in split if (found := re.match(r"\d{1,9}", line))]
     counting = all(later == earlier + 1 for earlier, later in itertools.pairwise(wholes))
-    return bool(words) and "," not in words[-1] and not counting
+    if above and "," in above[-1]:
+        return False
+    if all(map(is_money, split)):
+        return not (counting and wholes[:2] in ([0, 1], [1, 2]))
+    return bool(above) and not counting
 
 
 def _only_labels(pieces: list[str]) -> bool:

@@ -215,6 +215,11 @@ def test_a_doubtful_order_in_time_is_shown(load, labels, expected, message):
     assert re.search(message, told)
 
 
+@pytest.mark.parametrize("heading", ["", "Season\n", "week,factor\n"])
+def test_a_count_beside_a_number_is_no_decimal_comma(load, heading):
+    assert load(season=heading + "1,80%\n2,90%\n3,100%\n", size=3)[0].season == (0.8, 0.9, 1)
+
+
 def test_an_order_in_time_can_be_stated(load):
     problem, told = load(season="peak,2\nlow,1\n", size=2, label_order=["low", "peak"])
     assert (problem.season, told) == ((1, 2), "")
@@ -259,6 +264,8 @@ def test_swappable_days_and_months_matter_only_if_they_change_the_order(load):
 @pytest.mark.parametrize(
     "sheet",
     [
+        "day,week,month\n19.99,29.99,39.99\n",
+        "level 1,level 2,level 3\n19.99,29.99,39.99\n",
         "Preis\n19,99\n29,99\n39,99\n",
         "19,99 zł\n29,99 zł\n39,99 zł\n",
         "₹19.99\nCHF 29.99\nR$ 39.99\n",
@@ -341,6 +348,7 @@ def test_doubtful_paths_are_refused(load, sheet, message):
     ("sheet", "message"),
     [
         ("now,soon\n40,30\n30,20\n", "now → 1, soon → 2"),
+        ("Total Wine,40,30\nAldi,30,20\n", "'Total Wine'.*read as data"),
         ("store 1,store 2\n40,30\n30,20\n", "may run down"),
         ("Jan,40,30\nFeb,30,20\n", "may run down"),
         (wide(labels=(11, 12, 13)), "cell A2 is '11'.*could be labels"),

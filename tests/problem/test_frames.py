@@ -75,3 +75,16 @@ def test_paths_with_customer_numbers_or_in_a_long_table():
 
 def test_the_rounding_of_a_remainder_is_zero():
     assert read(transitions=np.array([[0.8, 0.2, 1 - 0.8 - 0.2], *Q[1:]])).transitions[0][2] == 0
+
+
+def test_a_series_by_phase_follows_its_dates():
+    market = mp.Market(PRICES, [read()])
+    weeks = pd.date_range("2027-03-01", periods=4, freq="7D")
+    series = pd.Series([20, 30, 40, 25], weeks)[::-1]
+    assert mp.Problem(market, size=4, season=series).season == (20, 30, 40, 25)
+    plan = {"horizon": 2, "period": "week", "history": series}
+    assert mp.Problem(market, start_date="2027-03-29", **plan).history == (20, 30, 40, 25)
+    with pytest.raises(mp.InputError, match="history: .*2027-03-08 to 2027-04-04"):
+        mp.Problem(market, start_date="2027-04-05", **plan)
+    rows = series.reset_index(drop=True)
+    assert mp.Problem(market, horizon=2, history=rows.tail(2)).history == (30, 20)

@@ -89,11 +89,12 @@ def _holds_labels(table: Table, column: int, states: States | None) -> bool:
     line, heading = table.column(column), table.heading(column)
     if column < table.margin or (is_text(line) and (column < table.width - 1 or bool(heading))):
         return True
+    # Over a lone row, "week" and "month" may be the labels of two entries.
+    known = "|".join(HEADINGS.values())
+    records = len(line) > 1 or any(mentions(cell, known) for cell in table.header)
     if column == table.width - 1:
-        return names(heading, TIME) and column > table.margin
-    timed = mentions(heading, TIME) and not mentions(
-        heading, "|".join([r"\d+", *HEADINGS.values()])
-    )
+        return records and names(heading, TIME) and column > table.margin
+    timed = records and mentions(heading, TIME) and not mentions(heading, rf"\d+|{known}")
     if names(heading, ID) or timed:
         return True
     if (

@@ -53,8 +53,9 @@ def _orders(table: Table, margin: int, states: States) -> tuple[list[int], list[
     for at, side in enumerate(sides[table.margin :], table.margin):
         _check_labels(side, table, states, size > 2 or names(table.heading(at), INDEX))
     top = [cell_at(table.header, margin + at) for at in range(size)] if table.header else []
-    # The last line of distinct labels is the user's own; pandas' index would come before it.
-    side = next((side for side in sides[::-1] if len({c.text for c in side}) == size), [])
+    # The last line of the most distinct labels is the user's own; pandas' index would come before it.
+    varied = [side for side in sides[::-1] if len({cell.text for cell in side} - {""}) > 1]
+    side = max(varied, key=lambda side: len({cell.text for cell in side}), default=[])
     axes = [axis for axis in (side, top) if any(cell.text for cell in axis)]
     if len(axes) == 2 and set(keys(side)) != set(keys(top)):
         axes = [a for a in axes if states.are_named_by(a) or not counts_from(a, 0, 1)] or axes
@@ -127,7 +128,7 @@ def _check_shape(table: Table, margin: int, size: int) -> None:
             f"{size} valuations" + labelled * (len(table.body) == size + 1)
         )
     for cell in table.header[margin:]:
-        if mentions(cell, "total|sum|all"):
+        if margin and mentions(cell, "total|sum|all"):
             raise cell.fault("but its column is not the sum of the others; remove it")
     if table.margin and table.width - table.margin != size:
         raise InputError(f"has {table.width - table.margin} columns, for {size} valuations")

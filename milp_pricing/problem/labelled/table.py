@@ -18,7 +18,7 @@ TIME = (
     "age|time|period|phase|step|visit|wave|date|day|weekday|week|wk|month|quarter|year|t"
     "|datum|tag|woche|kw|monat|jahr|semaine|mois|fecha|semana|mes"
 )
-INDEX = r"|unnamed \d+|index|level \d"
+INDEX = r"|unnamed \d+|index"
 ID = (
     f"{INDEX}|(.* )?(id|no|nr|num|number|name|label|code|key)|row|state|level|segment|cohort"
     "|(path|customer|cust|client|user|household|shopper|respondent|panel+ist) ?(id|no)?"
@@ -172,12 +172,18 @@ def without_total_rows(table: Table, by_state: bool = False) -> Table:
     ]
     if not (kept := [row for row, label in zip(table.body, labels, strict=True) if not label]):
         return table
+    body = []
     for row, label in zip(table.body, labels, strict=True):
-        if label and not _is_total([Cell(0, 0), *row[1:]], kept):
-            raise label.fault("so its row may not belong with the others; remove or rename it")
-        if label:
+        if label and _is_total([Cell(0, 0), *row[1:]], kept):
             table.warn(f"the row of totals at {label}, {shown(label.text)}, was left out")
-    return dataclasses.replace(table, body=kept)
+            continue
+        if label:  # such as "Total Wine", which may be a customer
+            doubt = label.fault("so its row may not belong with the others; remove or rename it")
+            if row is table.body[-1] or names(label, "(sub|grand )?total|sum|mean|weight"):
+                raise doubt
+            table.warn(f"{doubt}. It was read as data")
+        body.append(row)
+    return dataclasses.replace(table, body=body)
 
 
 def without_total_column(table: Table) -> Table:
