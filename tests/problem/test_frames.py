@@ -84,7 +84,7 @@ def test_a_series_by_phase_follows_its_dates():
     assert mp.Problem(market, size=4, season=series).season == (20, 30, 40, 25)
     plan = {"horizon": 2, "period": "week", "history": series}
     assert mp.Problem(market, start_date="2027-03-29", **plan).history == (20, 30, 40, 25)
-    with pytest.raises(mp.InputError, match="history: .*2027-03-08 to 2027-04-04"):
+    with pytest.raises(mp.InputError, match=r"history: .*2027-03-08 to 2027-04-04"):
         mp.Problem(market, start_date="2027-04-05", **plan)
     rows = series.reset_index(drop=True)
     assert mp.Problem(market, horizon=2, history=rows.tail(2)).history == (30, 20)

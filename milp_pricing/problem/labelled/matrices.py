@@ -53,7 +53,7 @@ def _orders(table: Table, margin: int, states: States) -> tuple[list[int], list[
     for at, side in enumerate(sides[table.margin :], table.margin):
         _check_labels(side, table, states, size > 2 or names(table.heading(at), INDEX))
     top = [cell_at(table.header, margin + at) for at in range(size)] if table.header else []
-    # The last line of the most distinct labels is the user's own; pandas' index would come before it.
+    # Of equally distinct labels the last are the user's own, since pandas' index comes first.
     varied = [side for side in sides[::-1] if len({cell.text for cell in side} - {""}) > 1]
     side = max(varied, key=lambda side: len({cell.text for cell in side}), default=[])
     axes = [axis for axis in (side, top) if any(cell.text for cell in axis)]
