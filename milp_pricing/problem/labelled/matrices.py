@@ -110,9 +110,9 @@ def _without_leavers(table: Table, size: int) -> Table:
 
 
 def _check_sum(chances: list[Number], leavers: Cell) -> None:
-    if abs(sum(chances) - 1) > 0.005 * len(chances):
+    if abs((total := float(sum(chances))) - 1) > 0.005 * len(chances):
         raise leavers.fault(
-            f"so the chances from each state must sum to 1, but some sum to {sum(chances):.6g}; "
+            f"so the chances from each state must sum to 1, but some sum to {total:.6g}; "
             "if they are counts or percentages, divide them by that sum"
         )
 
