@@ -19,7 +19,6 @@ from milp_pricing.problem.labelled.fields import (
     BY_PHASE,
     BY_STATE,
     in_path_order,
-    in_phase_order,
     in_state_order,
     plain_list,
 )
@@ -80,7 +79,6 @@ def problem_from_dict(document: object, read_sheet: SheetReader | None = None) -
     market = _market(
         fields, dataclasses.replace(context, prices=ladder(prices), price_labels=labels)
     )
-    fields |= in_phase_order(fields)
     rules = _sections(fields.pop("rules", []), "rules", limits.MAX_RULES)
     return Problem(market, rules=[_rule(rule, place) for place, rule in rules], **fields)
 
