@@ -68,14 +68,22 @@ def test_the_market_and_the_plan_agree_with_predict(few_draws):
     assert "A trend of +" in words(fitted)
 
 
-def test_nobody_waits_in_the_market_unless_it_is_shown_and_a_seed_repeats(few_draws):
+def impatient_fit(seed):
     sales = history(0, 30, patience=0)
-    frame = pd.DataFrame({"price": sales.prices, "units": sales.units})
-    first, again, other = (mp.fit(frame, [2, 3], seed=seed) for seed in (1, 1, 2))
-    assert not first.waiting_shown
-    assert "do not show that customers wait" in words(first)
-    assert [segment.patience for segment in first.market.segments] == [0]
-    assert first.scenarios(count=4) == again.scenarios(count=4) != other.scenarios(count=4)
+    return mp.fit(pd.DataFrame({"price": sales.prices, "units": sales.units}), [2, 3], seed=seed)
+
+
+def test_nobody_waits_in_the_market_unless_it_is_shown(few_draws):
+    fitted = impatient_fit(0)
+    assert not fitted.waiting_shown
+    assert "do not show that customers wait" in words(fitted)
+    assert [segment.patience for segment in fitted.market.segments] == [0]
+
+
+@pytest.mark.slow
+def test_a_seed_repeats_the_scenarios(few_draws):
+    first, again, other = (impatient_fit(seed).scenarios(count=4) for seed in (1, 1, 2))
+    assert first == again != other
 
 
 def test_predict_keeps_the_rows_order_and_ignores_units(fitted):
@@ -121,6 +129,7 @@ def test_the_plots_show_the_figures(fitted):
         mp.plot.profit_range(mp.evaluate(mp.Problem(market()), CALENDAR))
 
 
+@pytest.mark.slow
 def test_two_commands_take_sales_to_a_calendar(run, tmp_path, few_draws):
     model, book, picture = (tmp_path / name for name in ("m.toml", "c.xlsx", "fit.png"))
     options = "--covariates", "display", "--horizon", 3, "--scenarios", 4, "--plot", picture
@@ -132,6 +141,16 @@ def test_two_commands_take_sales_to_a_calendar(run, tmp_path, few_draws):
     calendar = pd.read_excel(book)
     assert calendar.date.dt.strftime("%F").tolist() == ["2027-01-04", "2027-01-11", "2027-01-18"]
     assert set(calendar.price) <= {2.49, 3.49}
+
+
+def test_the_command_passes_its_options_on(run, tmp_path, monkeypatch, fitted):
+    asked = {}
+    monkeypatch.setattr(mp, "fit", lambda _, **options: asked.update(options) or fitted)
+    options = "--covariates", "a, b", "--where", "sku=7", "--unit-cost", "1.2", "--scenarios", 2
+    status, out, _ = run("fit", SAMPLE, tmp_path / "m.toml", *options, "--json")
+    assert (status, json.loads(out)) == (0, fitted.summary())
+    assert (asked["covariates"], asked["where"]) == (["a", "b"], {"sku": "7"})
+    assert mp.load(tmp_path / "m.toml") == fitted.plan(count=2, unit_cost=1.2)
 
 
 def test_the_command_refuses_a_wrong_name_before_it_fits(run, tmp_path):
