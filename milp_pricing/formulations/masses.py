@@ -53,8 +53,8 @@ def add_masses(
         ]
 
     block.cells = pyo.Set(initialize=paced(cells), dimen=3)
-    buys = block.buys = pyo.Var(block.cells, within=pyo.NonNegativeReals)
-    stays = block.stays = pyo.Var(block.cells, within=pyo.NonNegativeReals)
+    buys = block.buys = pyo.Var(block.cells, bounds=(0, 1))
+    stays = block.stays = pyo.Var(block.cells, bounds=(0, 1))
 
     @block.Constraint(block.cells)
     def present(block: Model, period: int, r: int, i: int) -> object:
@@ -80,7 +80,7 @@ def add_masses(
     block.offers = pyo.Set(
         initialize=paced((*at, k) for at in waiting for k in levels[at[1]]), dimen=3
     )
-    bought = block.bought = pyo.Var(block.offers, within=pyo.NonNegativeReals)
+    bought = block.bought = pyo.Var(block.offers, bounds=(0, 1))
 
     @block.Constraint(list(waiting))
     def pays_some_level(block: Model, period: int, i: int) -> object:
