@@ -184,8 +184,8 @@ class _Builder:
             nodes.totals[:count, :-1] = roots.masses[order, : len(radius)] * radius
             nodes.totals[:count, -1] = np.cumsum(nodes.totals[:count, :-1], axis=1)[:, -1]
             nodes.founder[-1] = count
-            for ends, side in ((nodes.first, "left"), (nodes.stop, "right")):
-                ends[:] = np.searchsorted(roots.states[order], np.arange(len(ends)), side)
+            ends = np.searchsorted(roots.states[order], np.arange(len(nodes.first) + 1))
+            nodes.first[:], nodes.stop[:] = ends[:-1], ends[1:]
             self._merge(merge, layer, phase, level, arcs, nodes, np.inf)
             heads[arcs.tail, level], doubts[arcs.tail, level] = order[arcs.head], arcs.doubt
 
@@ -239,9 +239,10 @@ class _Builder:
     def _room(self, count: int, states: int) -> kernel.Nodes:
         masses = np.empty((count + 1, self._dynamics.cells))
         totals = np.empty((count + 1, self._dynamics.shape[1] + 1))
-        ranges = np.zeros((2, states), dtype=np.intp)
+        score, raised = np.zeros((2, count + 1))
+        first, stop = np.zeros((2, states), dtype=np.intp)
         founder = np.zeros(count + 2, dtype=np.intp)
-        return kernel.Nodes(masses, totals, *np.zeros((2, count + 1)), founder, *ranges)
+        return kernel.Nodes(masses, totals, score, raised, founder, first, stop)
 
     def _kernel(self, layer: Layer) -> Kernel:
         self._cells_merged += layer.masses.size * self._dynamics.levels

@@ -129,7 +129,7 @@ class Dynamics:
         return mass
 
     def demand(self, masses: Array, phase: int) -> Array:
-        """`[column, k, market]`: the units that a phase at each level would sell, from each mass."""
+        """`[column, k, market]`: what a phase at each level would sell, from each mass."""
         by_market = self.sells[:, None] * (self.market == np.arange(self.markets)[:, None])
         waiting = masses.T @ by_market.reshape(-1, self.cells).T
         shaped = waiting.reshape(-1, self.levels, self.markets)

@@ -21,7 +21,7 @@ class Earnings:
     seller meet all demand where that gains, and none where it loses.
 
     Attributes:
-        paid, sold: `[t, k, market]` is the gain from a unit, as discounted within its phase and not.
+        paid, sold: `[t, k, market]` is the gain from a unit, discounted within its phase, and not.
         moves: `[t, j, k]` is the gain from going from level j to level k.
         ending: The worth of those left when a plan ends.
         constant: What every calendar gains.
@@ -66,7 +66,7 @@ class Earnings:
         return np.asarray(paid * dynamics.pays + sold * dynamics.sells)
 
     def gains(self, phase: int, masses: Array, last: Array) -> Array:
-        """`[n, k]`: the gain from a phase at each level, after `last[n]` and with column n waiting."""
+        """`[n, k]`: a phase's gain at each level, after `last[n]` and with column n waiting."""
         dynamics = self.dynamics
         own = (self.paid[phase] * dynamics.own_pays + self.sold[phase] * dynamics.own_sells).sum(1)
         gains = masses.T @ self.of_cells(phase).T + dynamics.arrivals[phase] * own
@@ -85,7 +85,7 @@ class Earnings:
         reach = dynamics.memory if timeline.repeats else timeline.size - phase
         for later in reversed(timeline.recent(phase + reach - 1, reach)):
             worth = (self.of_cells(later) + dynamics.carried(worth, later))[levels[later]]
-        return worth
+        return np.asarray(worth)
 
     @cached_property
     def scale(self) -> float:

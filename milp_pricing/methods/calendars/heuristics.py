@@ -111,7 +111,8 @@ class Heuristics:
 
     def _use(self, lagrangian: Lagrangian) -> None:
         self.lagrangian = self.candidates.lagrangian = lagrangian
-        self._earnings = self._dynamics and Earnings(self._master, self._dynamics, lagrangian)
+        dynamics = self._dynamics
+        self._earnings = Earnings(self._master, dynamics, lagrangian) if dynamics else None
 
     def _openings(self, memory: int) -> list[Opening]:
         master, best, turn = self._master, self.candidates.best, next(self._turns)

@@ -18,12 +18,13 @@ from milp_pricing.core.budget import memory_limit
 from milp_pricing.core.components import lineage
 from milp_pricing.core.numbers import Array
 from milp_pricing.formulations.choices import markets
-from milp_pricing.formulations.master import implied_rows, involves_sales, master_model
-from milp_pricing.formulations.scenarios import market_problems
+from milp_pricing.formulations.master import implied_rows, master_model
+from milp_pricing.formulations.scenarios import involves_sales, market_problems
 from milp_pricing.methods.calendars.automaton import Automaton
 from milp_pricing.methods.calendars.elimination import eliminated
 from milp_pricing.methods.calendars.row_automaton import (
     PriceRows,
+    Spans,
     automaton_of,
     phase_terms,
     spans_of,
@@ -38,7 +39,7 @@ _MOST_STATES = 2**12  # in one layer of an automaton that counts totals too
 
 @dataclass(frozen=True, eq=False)
 class PhaseRows:
-    """What one phase adds to some `rows`: `moves[j, k, row]`, and `units[k, market, row]` a unit."""
+    """What one phase adds to some `rows`: `moves[j, k, row]`, and `units[k, market, row]` each."""
 
     rows: Array
     moves: Array
@@ -207,12 +208,12 @@ class Master:
     @cached_property
     def _price_rows(self) -> PriceRows:
         matrix, program, free = self.matrix[self._on_prices], self.program, self.free
-        parts = (matrix[:, columns.ravel()] for columns in (self.choose, self.move, free))
+        choose, move, own = (matrix[:, part.ravel()] for part in (self.choose, self.move, free))
         domains = program.lower[free], program.upper[free], program.integer[free]
-        return PriceRows(*parts, self.limit[self._on_prices], *domains)
+        return PriceRows(choose, move, own, self.limit[self._on_prices], *domains)
 
     @cached_property
-    def _spans(self) -> Any:
+    def _spans(self) -> Spans:
         return spans_of(self._price_rows, self.timeline)
 
     def _automaton(self, rows: Array, most_cells: int) -> Automaton | None:

@@ -11,7 +11,7 @@ def calendars_above(diagram: Diagram, target: float, most: int) -> Array | None:
     """Calendars among which is each that scores above `target`. None if there are over `most`.
 
     A calendar's walk may take several laps to close, and gains at least its score on average. So
-    one of those laps does, also after adding any height at its end and taking off that at its start.
+    one of those laps does, even with any height added at its end and taken off at its start.
     """
     graph, layers = diagram.graph, list(map(slice, diagram.starts, diagram.starts[1:]))
     heights, needed = _heights(diagram, layers), target - diagram.surplus

@@ -62,7 +62,7 @@ class Proof:
         self._severity, self._may_count, self._rounds = 1.0, True, 0
 
     def rounds(self) -> Iterator[tuple[float, bool]]:
-        """Ever lower bounds on the calendars not yet offered, each with whether the end looks near."""
+        """Ever lower bounds on the calendars not yet offered, and whether the end looks near."""
         while (branch := self._highest()).bound > self._search.target:
             earnings, before = self._earnings(), branch.bound
             diagram = self._bound(branch, earnings)
@@ -103,7 +103,7 @@ class Proof:
         return diagram
 
     def _list_the_rest(self, branch: _Branch, diagram: Diagram) -> None:
-        """Finish a branch by valuing the calendars that its diagram leaves open, if they are few."""
+        """Finish a branch by valuing the calendars that its diagram leaves open, if few."""
         target, most = self._search.target, branch.listed
         reserve(most * (60 * len(branch.allowed) + 400), "the calendars that are left to value")
         calendars = calendars_above(diagram, target, most)
@@ -152,7 +152,7 @@ class Proof:
             self._severity = min(1.25 * self._severity, _MOST_SEVERITY)
 
     def _split(self, branch: _Branch, lowest: Array) -> None:
-        """Split at the last of the `lowest` levels, since a low price makes a lap forget its past."""
+        """Split at the last of the `lowest` levels, since a low price leaves the fewest waiting."""
         phase = len(lowest) - 1 - int(lowest[::-1].argmin())
         low, high = branch.allowed.copy(), branch.allowed.copy()
         problem = self._search.problem

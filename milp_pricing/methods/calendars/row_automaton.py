@@ -161,13 +161,13 @@ class _Builder:
             room[touched] -= (least := terms.min(axis=(0, 1)))
             terms -= least
             self._range[touched] += terms.max(axis=(0, 1))
-        for variable in np.flatnonzero(self._turn >= 0):
+        for variable in np.flatnonzero(self._turn >= 0).tolist():
             touched, factors = self._column(variable)
             ends = factors * [[rows.lower[variable]], [rows.upper[variable]]]
             room[touched] -= ends.min(axis=0)
             self._range[touched] += np.ceil(np.ptp(ends, axis=0))
         self._room = np.floor(room)
-        self._latest: tuple[list[Any], Any] = [], None
+        self._latest: tuple[list[Any], tuple[Array, Array]] = [], (room, room)
 
     def plan(self) -> Automaton:
         self._open, self._left = np.zeros(0, dtype=int), np.zeros(0)
@@ -218,11 +218,20 @@ class _Builder:
         added = np.zeros((levels, levels, len(rows)))
         added[:, :, place[touched[place[touched] >= 0]]] = terms[:, :, place[touched] >= 0]
         left -= added.max(axis=(0, 1))
-        turns = [self._turn_of(z, place, left) for z in np.flatnonzero(self._turn == phase)]
+        turns = [
+            self._turn_of(z, place, left) for z in np.flatnonzero(self._turn == phase).tolist()
+        ]
         goes_on = (phase - self._start[rows]) % self._timeline.size < self._length[rows] - 1
         self._open, self._left = rows[goes_on], left[goes_on]
         # Most rules are the same in every phase, and so then is this step.
-        inputs = [states, self._room[new], added, goes_on, self._left, *itertools.chain(*turns)]
+        inputs: list[Any] = [
+            states,
+            self._room[new],
+            added,
+            goes_on,
+            self._left,
+            *itertools.chain(*turns),
+        ]
         known = self._latest[0]
         if len(known) != len(inputs) or not all(map(np.array_equal, known, inputs)):
             room = np.hstack([states[:, 1:], np.tile(self._room[new], (len(states), 1))])
@@ -239,7 +248,7 @@ class _Builder:
         return self._latest[1]
 
     def _turn_of(self, variable: int, place: Array, left: Array) -> _Turn:
-        """A variable's terms in the open rows, whose range is taken out of what they have `left`."""
+        """A variable's terms in the open rows, whose range comes out of what they have `left`."""
         touched, factors = self._column(variable)
         columns, factors = place[touched][place[touched] >= 0], factors[place[touched] >= 0]
         lower, upper = self._rows.lower[variable], self._rows.upper[variable]

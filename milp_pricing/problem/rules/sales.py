@@ -73,4 +73,5 @@ class DiscountSpend(RangeRule, SameInEveryPhase):
 
     def holds(self, calendar: Calendar) -> bool:
         regular, phases = rational(self.regular), zip(calendar.prices, calendar.sales, strict=True)
-        return self._allows(sum(max(regular - price, 0) * units for price, units in phases))
+        cuts = ((regular - price) * units for price, units in phases if price < regular)
+        return self._allows(sum(cuts))

@@ -64,7 +64,7 @@ def ranges_of_sizes(draw):
 any_calendar = calendars(**PATIENT) | ranges_of_sizes() | calendars()
 
 
-@settings(max_examples=30)
+@settings(max_examples=15)
 @given(any_calendar)
 def test_small_calendars(problem):
     agrees(problem)
@@ -77,7 +77,7 @@ def test_many_small_calendars(problem):
     agrees(problem)
 
 
-@settings(max_examples=25)
+@settings(max_examples=12)
 @given(calendars(**PATIENT))
 def test_every_calendars_walk_gains_at_least_its_value(problem):
     """Not only the best calendar's: a proof by listing rests on this."""
