@@ -153,3 +153,22 @@ def test_two_markets_share_one_model():
     # Both shops have the same customers, so together they earn twice one with the mean cost.
     mean = enumerated(dataclasses.replace(shops[0], unit_cost=12.5))
     assert plain_optimum(model) == pytest.approx(2 * float(mean.value))
+
+
+@pytest.mark.parametrize("prune", [True, False])
+def test_a_function_may_cap_the_tail_value_and_a_scenarios_revenue(prune):
+    shop = case("shop")
+    slow = dataclasses.replace(shop.segments[0], arrivals=[40, 10, 5, 5])
+    scenarios = mp.Scenarios([shop.market, mp.Market(shop.prices, [slow])], tail=0.75)
+    problem = mp.Problem(scenarios, horizon=3, history=[50], stock=200)
+    every = np.indices([4] * 3).reshape(3, -1).T
+    batch = Evaluator(problem).batch(every)
+    first_revenue = batch.units[:, 1, 0] * np.array(shop.prices)[every[:, 0]]
+    cap, most = 0.9 * batch.values.max(), 0.9 * first_revenue.max()
+
+    def capped(model):
+        model.cap = pyo.Constraint(expr=model.value <= cap)
+        model.scenario[2].cap = pyo.Constraint(expr=model.scenario[2].revenue[1] <= most)
+
+    search = on_full_graph(dataclasses.replace(problem, rules=[capped]), prune=prune)
+    assert_proves(search, batch.values[(batch.values <= cap) & (first_revenue <= most)].max())
