@@ -12,7 +12,7 @@ import numpy as np
 from pyomo.repn import generate_standard_repn
 
 from milp_pricing.backends.program import FIXING_NOISE, Program
-from milp_pricing.core.budget import Stopped
+from milp_pricing.core.budget import INTERRUPT, Stopped
 from milp_pricing.core.errors import SolverError
 from milp_pricing.core.numbers import Array
 from milp_pricing.formulations.choices import markets
@@ -158,6 +158,8 @@ class PinnedModel:
             search = Search(self.model.problem, Options(gap=0))
             search.sense = rest.sense
             answer = solve_scaled(search, rest)
+            if answer.stopped == INTERRUPT:  # which `evaluate` and `check` must pass on
+                raise KeyboardInterrupt
             if answer.stopped:
                 raise Stopped(answer.stopped)
             if not answer.finished:

@@ -82,3 +82,10 @@ def test_a_long_calendar_is_bounded_as_no_relaxation_could():
     assert result.status == "optimal" and result.cycle.count(20) <= 2
     pyo.TransformationFactory("core.relax_integer_vars").apply_to(model)
     assert mp.solve(model).bound > 1.01 * result.value
+
+
+def test_a_stop_during_the_search_leaves_its_calendar_in_the_model():
+    model = mp.build(replace(SHOP, size=12), "compact")
+    result = mp.solve(model, callback=lambda step: step.value is not None)
+    assert result.stopped == "callback"
+    assert mp.read_policy(model).cycle == result.cycle

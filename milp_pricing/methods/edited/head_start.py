@@ -13,6 +13,8 @@ from functools import partial
 
 from milp_pricing.backends.program import Program
 from milp_pricing.core.budget import (
+    MEMORY_LIMIT,
+    TIME_LIMIT,
     Budget,
     Stopped,
     checkpoint,
@@ -66,8 +68,12 @@ def search_first(
     beat = partial(copy_context().run, checkpoint)  # the whole solve's progress and callback
     until = time.monotonic() + _TIME_SHARE[edits.whole] * seconds_left()
     try:
-        with suppress(UnsupportedError, Stopped), spending(Budget(until, memory_limit(), beat)):
+        with suppress(UnsupportedError), spending(Budget(until, memory_limit(), beat)):
             calendars.run(inner, SizeBounds(inner, [len(model.phases)]).reports(), to_the_end=False)
+    except Stopped as stop:
+        # Its share of the time or the memory is used up. Any other stop ends the whole solve.
+        if str(stop) not in (TIME_LIMIT, MEMORY_LIMIT):
+            raise
     finally:
         last = time.monotonic() + max(seconds_left(), _LAST_SECONDS)
         with suppress(Stopped), spending(Budget(last, memory_limit())):
