@@ -29,7 +29,7 @@ def build(problem: Problem, formulation: str | None = None, *, block: Any = None
     """The problem as a plain, complete Pyomo model, to edit and pass to any solver.
 
     Args:
-        problem: What to state. Its patience must be bounded.
+        problem: What to state. Only "compact" takes unbounded patience.
         formulation: "lp", "cycle", "calendar" or "compact". By default, the first of these that can
             state the problem.
         block: An empty Pyomo `Block` to fill, so that several markets can share a model.

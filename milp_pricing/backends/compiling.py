@@ -22,6 +22,7 @@ from milp_pricing.core.errors import InputError, UnsupportedError
 from milp_pricing.core.numbers import Array
 
 _WIDEST_ROW = 1e10  # the largest coefficient of a row over its smallest, once columns are scaled
+_NEGLIGIBLE = 1e-6  # of a row's largest coefficient, where terms may be moved into its limits
 _LARGEST_BOUND = 1e19  # solvers read 1e20 as infinite
 _INTEGER_NOISE = 1e-5  # how far solvers' own answers stray from a whole number, at their defaults
 
@@ -35,13 +36,17 @@ class Unsolvable(UnsupportedError):
 
 
 def to_program(
-    model: Any, is_own: Callable[[Any], bool], may_be_faint: Callable[[Any], bool]
+    model: Any,
+    is_own: Callable[[Any], bool],
+    may_be_faint: Callable[[Any], bool],
+    may_widen: Callable[[Any], bool],
 ) -> Program:
     """Vet a model or a block, and turn it into matrices. The model is left as it is.
 
     Args:
         is_own: Whether a component is a user's. Only those variables are in unknown units.
         may_be_faint: Whether it does no harm if a solver drops a component's tiniest terms.
+        may_widen: Whether a component's rows may give up their tiniest terms for wider limits.
     """
     _refuse_foreign_components(model)
     objective = _only_objective(model)
@@ -66,6 +71,8 @@ def to_program(
     units = column_scales(matrix, row_limits, bounds, own & ~integer)
     matrix.data *= units[matrix.indices]
     cost *= units
+    widened = np.array(list(map(by_component(may_widen), constraints)), dtype=bool)
+    owners = _widen(matrix, row_limits, bounds / units[:, None], owners, widened)
     scale, largest = row_scales(matrix)
     for entry in np.flatnonzero(np.abs(matrix.data) * _WIDEST_ROW < largest[owners]):
         if not may_be_faint(variable := variables[matrix.indices[entry]]):
@@ -189,6 +196,19 @@ def _only_objective(model: Any) -> Any:
             "call model.objective.deactivate() first"
         )
     return objectives[0]
+
+
+def _widen(matrix: Any, limits: Array, bounds: Array, owners: Array, rows: Array) -> Array:
+    """Move these rows' tiniest terms into their limits, in place. Returns each entry's row.
+
+    Beside big Ms, such terms lead solvers to false bounds. Without them a row only allows more.
+    """
+    ends = matrix.data[:, None] * bounds[matrix.indices]
+    tiny = rows[owners] & (np.abs(ends).max(axis=1) < _NEGLIGIBLE * row_scales(matrix)[1][owners])
+    np.subtract.at(limits, owners[tiny], -np.sort(-ends[tiny], axis=1))
+    matrix.data[tiny] = 0
+    matrix.eliminate_zeros()
+    return np.asarray(owners[~tiny])
 
 
 def _too_faint(row: Any, variable: Any) -> InputError:

@@ -36,8 +36,13 @@ def compile_model(model: Model) -> Program:
         # The few units sold after a long wait may be tiny, and do no harm.
         return not (is_own(component) or component is model.component("choose"))
 
+    def may_widen(component: Any) -> bool:
+        # The compact model's masses, stock and tail, which lie in blocks of the package's own.
+        inner = component.parent_block() is not model and not is_own(component)
+        return inner and model.origin.formulation == "compact"
+
     try:
-        return to_program(model, is_own, may_be_faint)
+        return to_program(model, is_own, may_be_faint, may_widen)
     except Unsolvable as error:
         advice = _LINEAR_MONEY if _prices_the_sales(error.expression) else _BY_HAND
         raise UnsupportedError(f"{error}. {advice}") from None
