@@ -4,6 +4,7 @@ import math
 
 from milp_pricing.core.budget import memory_limit
 from milp_pricing.core.errors import UnsupportedError, unknown
+from milp_pricing.customers.margins import slot_count
 from milp_pricing.formulations.calendar import calendar_milp
 from milp_pricing.formulations.circulation import circulation_lp, discounted_lp
 from milp_pricing.formulations.common import BYTES_PER_VARIABLE, Model, new_model
@@ -13,7 +14,6 @@ from milp_pricing.formulations.scenarios import market_problems
 from milp_pricing.graph.de_bruijn.arc_sales import ArcSales
 from milp_pricing.graph.de_bruijn.full import arc_count, full_graph, reserve_arcs
 from milp_pricing.graph.de_bruijn.layers import Layers
-from milp_pricing.graph.de_bruijn.margins import slot_count
 from milp_pricing.problem.policy import Policy, phases_differ, timing_matters
 from milp_pricing.problem.problem import Problem, timeline_of
 from milp_pricing.problem.variants import each_scenario, needs_each_scenario

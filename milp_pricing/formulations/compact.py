@@ -29,6 +29,7 @@ from typing import Any
 import pyomo.environ as pyo
 
 from milp_pricing.core.budget import reserve
+from milp_pricing.customers.margins import Margins
 from milp_pricing.formulations.choices import add_choices, add_move_variables, add_sales, timeline
 from milp_pricing.formulations.common import BYTES_PER_VARIABLE, Model, paced, total
 from milp_pricing.formulations.magnitudes import most_sales
@@ -36,7 +37,6 @@ from milp_pricing.formulations.masses import Terms, add_masses
 from milp_pricing.formulations.rules import add_rules_without_flows
 from milp_pricing.formulations.scenarios import add_markets, involves_sales, market_problems
 from milp_pricing.formulations.stock import add_stock
-from milp_pricing.graph.de_bruijn.margins import Margins
 from milp_pricing.problem.market import Behaviour
 from milp_pricing.problem.problem import Problem
 

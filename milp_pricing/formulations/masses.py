@@ -10,11 +10,11 @@ import pyomo.environ as pyo
 from milp_pricing.core.budget import checkpoint
 from milp_pricing.core.numbers import Array, array
 from milp_pricing.customers.behaviours import affordable
+from milp_pricing.customers.margins import Margins
 from milp_pricing.customers.unbounded import over_all_laps
 from milp_pricing.customers.waiting import Queue, opening_mass, queue_of
 from milp_pricing.formulations.choices import timeline
 from milp_pricing.formulations.common import Model, paced, total
-from milp_pricing.graph.de_bruijn.margins import Margins
 from milp_pricing.problem.market import Segment
 from milp_pricing.problem.timeline import Plan, Timeline
 

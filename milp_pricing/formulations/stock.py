@@ -15,9 +15,9 @@ from typing import Any
 import pyomo.environ as pyo
 
 from milp_pricing.core.numbers import Array
+from milp_pricing.customers.margins import Margins
 from milp_pricing.formulations.choices import add_sales
 from milp_pricing.formulations.common import Model, counting_set, total
-from milp_pricing.graph.de_bruijn.margins import Margins
 
 
 def add_stock(

@@ -15,10 +15,10 @@ from milp_pricing.core.budget import chunks, reserve
 from milp_pricing.core.numbers import Array, Vector
 from milp_pricing.customers.cohorts import CohortSales, cohort_sales
 from milp_pricing.customers.demand import Demand
+from milp_pricing.customers.margins import Margins, slot_count
 from milp_pricing.customers.windows import weighted
 from milp_pricing.graph.de_bruijn.full import arc_count, full_graph
 from milp_pricing.graph.de_bruijn.layers import Layers
-from milp_pricing.graph.de_bruijn.margins import Margins, slot_count
 from milp_pricing.graph.graph import strings
 from milp_pricing.problem.market import Segment
 from milp_pricing.problem.problem import Problem

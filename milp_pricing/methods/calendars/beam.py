@@ -12,7 +12,7 @@ from milp_pricing.core.budget import checkpoint
 from milp_pricing.core.numbers import Array
 from milp_pricing.methods.calendars.automaton import BARRED
 from milp_pricing.methods.calendars.earnings import Earnings
-from milp_pricing.methods.calendars.master import Master
+from milp_pricing.methods.calendars.master import SortedMaster
 
 _MOST_TOTALS = 128
 _BINNED = 2  # the totals by which partial calendars are kept diverse
@@ -38,7 +38,7 @@ class Opening:
 class Beam:
     """Searches that keep the automaton's rules, and the rows that a calendar alone decides."""
 
-    def __init__(self, master: Master) -> None:
+    def __init__(self, master: SortedMaster) -> None:
         self._master, size = master, master.timeline.size
         rows = np.flatnonzero(~(master.enforced | master.on_free | master.on_value))
         totals = rows[~master.limits[rows]][:_MOST_TOTALS]

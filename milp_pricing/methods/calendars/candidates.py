@@ -11,8 +11,7 @@ from milp_pricing.core.numbers import Array, array
 from milp_pricing.customers.evaluate import Evaluator
 from milp_pricing.methods.calendars.automaton import distinct
 from milp_pricing.methods.calendars.earnings import Earnings
-from milp_pricing.methods.calendars.master import Master
-from milp_pricing.methods.calendars.multipliers import Lagrangian, Mixture
+from milp_pricing.methods.calendars.master import SortedMaster
 from milp_pricing.methods.fixed_calendar import FixedCalendar
 from milp_pricing.methods.search import Search
 from milp_pricing.problem.policy import Policy, has_functions
@@ -28,12 +27,12 @@ class Candidates:
         lagrangian: A bound on each calendar's score, if that is not simply its value.
     """
 
-    def __init__(self, search: Search, master: Master) -> None:
+    def __init__(self, search: Search, master: SortedMaster) -> None:
         self._search, self._master = search, master
         self._evaluator, size = Evaluator(search.problem), master.timeline.size
         self._on_prices = np.flatnonzero(~(master.on_sales | master.on_value | master.on_free))
         self._on_sales = np.flatnonzero((master.on_sales | master.on_value) & ~master.on_free)
-        self.lagrangian: Lagrangian = Mixture(master, self._on_prices[:0]).lagrangian(np.zeros(0))
+        self.lagrangian = master.mixture(self._on_prices[:0]).lagrangian(np.zeros(0))
         self.best, self.found = np.full(size, len(search.problem.prices) - 1), False
         self.cells = size * len(master.markets)
         self._rank, self._offered = (-np.inf, -np.inf), set[bytes]()

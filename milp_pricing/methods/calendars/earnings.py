@@ -7,9 +7,10 @@ import numpy as np
 
 from milp_pricing.core.budget import checkpoint
 from milp_pricing.core.numbers import Array, array, rational
+from milp_pricing.customers.margins import Margins
 from milp_pricing.methods.calendars.dynamics import Dynamics
-from milp_pricing.methods.calendars.master import Master, PhaseRows
-from milp_pricing.methods.calendars.multipliers import Lagrangian
+from milp_pricing.methods.calendars.master import PhaseRows, SortedMaster
+from milp_pricing.methods.multipliers import Lagrangian
 
 _ROUNDOFF = 2.0**-52
 
@@ -28,7 +29,7 @@ class Earnings:
     """
 
     def __init__(
-        self, master: Master, dynamics: Dynamics, lagrangian: Lagrangian, severity: float = 0
+        self, master: SortedMaster, dynamics: Dynamics, lagrangian: Lagrangian, severity: float = 0
     ) -> None:
         """A unit beyond a limit is charged `severity` times the most that any unit gains."""
         self.dynamics, self.lagrangian = dynamics, lagrangian
@@ -51,13 +52,10 @@ class Earnings:
         self.ending = dynamics.ending * shares[dynamics.market]
         self.constant = lagrangian.constant + salvage * float(problem.stock or 0) * shares.sum()
 
-        changes = float(problem.change_cost) * shares.sum() * (1 - np.eye(dynamics.levels))
-        # A cycle's first change comes when its first lap has ended.
-        charged = np.append(weights[size if timeline.repeats else 0], weights[1:size])
-        self.moves = prices[master.move] + prices[master.choose][:, None]
-        self.moves[master.launch :] -= charged[master.launch :, None, None] * changes
-        if timeline.place(size) is None and (after := timeline.given_level(size)) is not None:
-            self.moves[-1] -= weights[size] * changes[after]
+        money = Margins(problem, timeline)
+        changes = np.array([money.of_move(phase) + money.of_choice(phase) for phase in range(size)])
+        self.moves = shares.sum() * changes + prices[master.choose][:, None]
+        self.moves[master.launch :] += prices[master.move[master.launch :]]
 
     def of_cells(self, phase: int) -> Array:
         """By level, the gain from each waiting customer."""

@@ -14,15 +14,14 @@ from milp_pricing.methods.calendars.candidates import Candidates
 from milp_pricing.methods.calendars.dynamics import Dynamics
 from milp_pricing.methods.calendars.earnings import Earnings
 from milp_pricing.methods.calendars.local_search import climb, patterns
-from milp_pricing.methods.calendars.master import Master
-from milp_pricing.methods.calendars.multipliers import Lagrangian, Mixture
+from milp_pricing.methods.calendars.master import SortedMaster
+from milp_pricing.methods.multipliers import SMOOTHING, Lagrangian
 from milp_pricing.methods.programs import solve_program
 from milp_pricing.methods.search import Search
 
 NARROW = 48
 _WIDEST_CELLS = 2**19  # in the masses of one beam
 _OFFERED = 24  # of a beam's calendars
-_SMOOTHING = 0.5  # the weight on the best multipliers so far, which damps their swings
 _CLOSE_ENOUGH = 1e-5
 _GOLDEN = (math.sqrt(5) - 1) / 2  # steps of this share of a lap spread evenly around it
 
@@ -31,15 +30,17 @@ class Heuristics:
     """Without `dynamics`, only `climb` and `repair` do anything.
 
     Attributes:
+        rows: The rows of the master that have multipliers.
         lagrangian: The best multipliers so far. Its constant is infinite while it bounds nothing.
     """
 
-    def __init__(self, search: Search, master: Master, dynamics: Dynamics | None) -> None:
+    def __init__(self, search: Search, master: SortedMaster, dynamics: Dynamics | None) -> None:
         self._search, self._master, self._dynamics = search, master, dynamics
         self.candidates, self._beam = Candidates(search, master), Beam(master)
-        self.mixture = Mixture(master, master.priced(master.enforced))
+        self.rows = master.priced(master.enforced)
+        self.mixture = master.mixture(self.rows)
         self._random, self._turns = np.random.default_rng(0), itertools.count()
-        lagrangian = self.mixture.lagrangian(np.zeros(len(self.mixture.rows)))
+        lagrangian = self.mixture.lagrangian(np.zeros(len(self.rows)))
         if not np.delete(lagrangian.prices, master.free).any():
             # The objective sees a calendar only through rows, so at first the mean value guides.
             lagrangian.prices[master.values] = master.value_unit / len(master.values)
@@ -52,7 +53,7 @@ class Heuristics:
         if not self._earnings:
             return found
         multipliers = np.zeros(len(master.limit))
-        multipliers[self.mixture.rows] = self.lagrangian.multipliers
+        multipliers[self.rows] = self.lagrangian.multipliers
         cells = self._earnings.dynamics.cells + 8 * master.choose.shape[1]
         width = max(min(width, min(_WIDEST_CELLS, memory_limit() // 256) // cells), 4)
         for opening in self._openings(self._earnings.dynamics.memory):
@@ -67,7 +68,7 @@ class Heuristics:
     def price_rules(self, rounds: int, calendars: Array, width: int = NARROW) -> None:
         """Improve the multipliers by column generation, from these calendars and those known."""
         mixture = self.mixture
-        if not len(mixture.rows):
+        if not mixture.rows:
             return
         mixture.add(self.candidates.columns(calendars, self._earnings))
         best: Any = None
@@ -81,14 +82,12 @@ class Heuristics:
                 if best is None or mixture.best_known(multipliers) <= mixture.best_known(best):
                     best = multipliers
             is_new = mixture.best_known(duals) > mixed + 1e-9 * abs(mixed)
-            if (solved := mixture.solve()) is None:
+            bound = math.inf if best is None else mixture.best_known(best)
+            if (better := mixture.better_than(bound, _CLOSE_ENOUGH * abs(mixed))) is None:
                 break
-            (duals, mixed), is_bound = solved, True
-            gain = math.inf if best is None else mixture.best_known(best) - mixed
-            if gain <= _CLOSE_ENOUGH * abs(mixed) and not mixture.insist():
-                break
+            (duals, mixed), is_bound = better, True
             smoothed = is_new and best is not None
-            multipliers = _SMOOTHING * best + (1 - _SMOOTHING) * duals if smoothed else duals
+            multipliers = SMOOTHING * best + (1 - SMOOTHING) * duals if smoothed else duals
         if best is not None:
             self._use(mixture.lagrangian(best))
 

@@ -15,11 +15,8 @@ import numpy as np
 from scipy import sparse
 
 from milp_pricing.core.budget import memory_limit
-from milp_pricing.core.components import lineage
 from milp_pricing.core.numbers import Array
-from milp_pricing.formulations.choices import markets
-from milp_pricing.formulations.master import implied_rows, master_model
-from milp_pricing.formulations.scenarios import involves_sales, market_problems
+from milp_pricing.formulations.scenarios import market_problems
 from milp_pricing.methods.calendars.automaton import Automaton
 from milp_pricing.methods.calendars.elimination import eliminated
 from milp_pricing.methods.calendars.row_automaton import (
@@ -29,7 +26,8 @@ from milp_pricing.methods.calendars.row_automaton import (
     phase_terms,
     spans_of,
 )
-from milp_pricing.methods.programs import compiled
+from milp_pricing.methods.master_problem import Master
+from milp_pricing.methods.multipliers import Mixture
 from milp_pricing.methods.search import Search
 from milp_pricing.problem.problem import timeline_of
 
@@ -53,7 +51,7 @@ class PhaseRows:
         return np.asarray(added)
 
 
-class Master:
+class SortedMaster:
     """The master model, compiled, with every rule as rows `matrix · x ≤ limit`.
 
     Attributes:
@@ -66,42 +64,23 @@ class Master:
     def __init__(self, search: Search, size: int) -> None:
         problem = self.problem = search.problem
         self.timeline, self.markets = timeline_of(problem, size), market_problems(problem)
-        with search.building():
-            model = master_model(problem, size, search.magnitude)
-        program = self.program = compiled(search, model)
-        self.value_unit, self.sales_unit = model.value_unit, model.sales_unit
-        levels, blocks = len(problem.prices), markets(model)
-        self.choose = program.columns(model.choose.values()).reshape(size, levels)
-        self.move = program.columns(model.move.values()).reshape(size, levels, levels)
-        self.values = program.columns(block.free_value for block in blocks)
-        selling = blocks if involves_sales(problem) else []
-        units = program.columns(x for block in selling for x in block.free_units.values())
-        self.units = units.reshape(-1, size, levels).transpose(1, 2, 0)
+        master = Master.of(search, problem, size)
+        self.program, self.free, self.values = master.program, master.free, master.values
+        self.value_unit, self.sales_unit = master.model.value_unit, master.model.sales_unit
+        self.choose, self.units = master.choose, master.units.transpose(1, 2, 0)
+        self.move = master.move.reshape(*self.choose.shape, -1)
         self.launch = self.timeline.previous(0) is None
-        priced = np.append(self.choose, self.move)
-        self.free = np.setdiff1d(np.arange(len(program.cost)), [*priced, *units, *self.values])
-
-        implied = set(map(id, implied_rows(model)))
-        rows = [i for i, row in enumerate(program.constraints) if id(row) not in implied]
-        # A user's bounds on the prices are rules like any other.
-        bounded = priced[(program.lower[priced] > 0) | (program.upper[priced] < 1)]
-        identity = sparse.eye_array(len(program.cost), format="csr")
-        matrix = sparse.vstack([program.matrix[rows], identity[bounded]], format="csr")
-        least = np.append(program.row_lower[rows], program.lower[bounded])
-        most = np.append(program.row_upper[rows], program.upper[bounded])
-        names = [next(lineage(program.constraints[row], model)) for row in rows] + [""] * len(
-            bounded
-        )
+        (matrix, least, most), self.cost = master.rules, self.program.cost
         finite = np.isfinite(np.append(most, least))
         # Nothing moves into the first phase of a launch.
-        used = ~np.isin(np.arange(len(program.cost)), self.move[0] if self.launch else ())
-        self.cost = program.cost * used
+        used = ~np.isin(np.arange(len(self.cost)), self.move[0] if self.launch else ())
         self.matrix = (sparse.vstack([matrix, -matrix], format="csr")[finite] * used).tocsr()
         self.matrix.eliminate_zeros()
-        self.limit, self._names = np.append(most, -least)[finite], np.tile(names, 2)[finite]
+        self.limit = np.append(most, -least)[finite]
+        self._names = np.tile(master.rule_names, 2)[finite]
         self._replaced = self._add_implied_rows()
         self.on_sales, self.on_value, self.on_free = map(
-            self._involves, (units, self.values, self.free)
+            self._involves, (self.units.ravel(), self.values, self.free)
         )
         self._on_prices = np.flatnonzero(~self.on_sales & ~self.on_value)
         self.enforced = np.zeros(len(self.limit), dtype=bool)
@@ -129,6 +108,11 @@ class Master:
         if (rows & self.on_free).any() or self.cost[self.free].any():
             rows |= self.on_free
         return np.flatnonzero(rows)
+
+    def mixture(self, rows: Array) -> Mixture:
+        """The LP that finds multipliers for these rows."""
+        rules = self.matrix[rows], np.full(len(rows), -np.inf), self.limit[rows]
+        return Mixture(self.program, self.free, rules)
 
     def with_totals(self, totals: Array) -> tuple[Automaton, Array] | None:
         """An automaton that counts some of these rows too, if any fit, and all that it enforces."""
@@ -171,7 +155,8 @@ class Master:
         if not timeline.repeats:
             before[:, 0] = timeline.given_level(-1) or 0
         columns = [self.choose[phases, levels], self.move[phases, before, levels]]
-        data = [np.ones(levels.shape)] * 2
+        data = [np.ones(levels.shape), np.ones(levels.shape)]
+        data[1][:, 0] = not self.launch
         if values is not None:
             columns.append(np.broadcast_to(self.values, values.shape))
             data.append(values / self.value_unit)

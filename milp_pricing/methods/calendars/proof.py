@@ -24,7 +24,7 @@ from milp_pricing.methods.calendars.diagram import Diagram, Layer, diagram_of
 from milp_pricing.methods.calendars.dynamics import Dynamics
 from milp_pricing.methods.calendars.earnings import Earnings
 from milp_pricing.methods.calendars.heuristics import NARROW, Heuristics
-from milp_pricing.methods.calendars.master import Master
+from milp_pricing.methods.calendars.master import SortedMaster
 from milp_pricing.methods.calendars.near_best import calendars_above
 from milp_pricing.methods.search import Search
 from milp_pricing.problem.policy import has_functions, rotations_are_alike
@@ -52,7 +52,7 @@ class _Branch:
 
 class Proof:
     def __init__(
-        self, search: Search, master: Master, dynamics: Dynamics, heuristics: Heuristics
+        self, search: Search, master: SortedMaster, dynamics: Dynamics, heuristics: Heuristics
     ) -> None:
         self._search, self._master, self._dynamics = search, master, dynamics
         self._heuristics, self._candidates = heuristics, heuristics.candidates
@@ -80,7 +80,7 @@ class Proof:
 
     def _earnings(self) -> Earnings:
         mixture, lagrangian = self._heuristics.mixture, self._heuristics.lagrangian
-        needed = np.isin(mixture.rows, self._master.priced(self._enforced))
+        needed = np.isin(self._heuristics.rows, self._master.priced(self._enforced))
         lagrangian = mixture.lagrangian(lagrangian.multipliers * needed)
         return Earnings(self._master, self._dynamics, lagrangian, self._severity)
 
@@ -166,7 +166,7 @@ class Proof:
         ]
 
     def _count_totals(self) -> bool:
-        rows, multipliers = self._heuristics.mixture.rows, self._heuristics.lagrangian.multipliers
+        rows, multipliers = self._heuristics.rows, self._heuristics.lagrangian.multipliers
         scarce = rows[np.argsort(-multipliers)[: np.count_nonzero(multipliers)]]
         self._may_count = not len(scarce)
         if counting := self._master.with_totals(scarce):

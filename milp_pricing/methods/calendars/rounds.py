@@ -12,7 +12,7 @@ from milp_pricing.formulations.magnitudes import largest_value
 from milp_pricing.graph.graph import strings
 from milp_pricing.methods.calendars.dynamics import Dynamics
 from milp_pricing.methods.calendars.heuristics import NARROW, Heuristics
-from milp_pricing.methods.calendars.master import Master
+from milp_pricing.methods.calendars.master import SortedMaster
 from milp_pricing.methods.calendars.proof import Proof
 from milp_pricing.methods.search import Search
 
@@ -32,7 +32,7 @@ class Rounds:
 
     def __init__(self, search: Search, size: int, report: Callable[[float], None]) -> None:
         self._search, self._report, self._bound = search, report, math.inf
-        master = self._master = Master(search, size)
+        master = self._master = SortedMaster(search, size)
         self._dynamics: Dynamics | None = None
         if search.problem.segments:
             with suppress(TooLargeError):

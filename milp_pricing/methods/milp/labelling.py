@@ -19,8 +19,8 @@ from milp_pricing.core.budget import checkpoint, memory_limit
 from milp_pricing.core.numbers import Array
 from milp_pricing.graph.de_bruijn.layers import Layers
 from milp_pricing.graph.de_bruijn.screening import PriceRow
+from milp_pricing.methods.master_problem import Master
 from milp_pricing.methods.milp.integer import Report
-from milp_pricing.methods.milp.master_problem import Master
 from milp_pricing.methods.milp.pricing_problem import Pricing
 from milp_pricing.methods.search import Search
 from milp_pricing.problem.policy import Policy
@@ -40,7 +40,7 @@ def resource_rows(
     # A user who picks a solver, or sets its options, wants to see that solver at work.
     if options.solver != "highs" or options.solver_options or layers.size < LEAST_SIZE:
         return []
-    if not master.settled.all() or problem.simple or problem.stock is not None:
+    if len(master.free) or problem.simple or problem.stock is not None:
         return []
     on_customers = abs(matrix[:, np.append(master.values, master.units)]).sum(axis=1) > 0
     whole = {

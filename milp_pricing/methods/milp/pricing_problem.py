@@ -15,7 +15,7 @@ from milp_pricing.graph.de_bruijn.layers import Layers
 from milp_pricing.graph.graph import Graph
 from milp_pricing.graph.losses import calendar_losses, slacks
 from milp_pricing.methods.howard.policy_iteration import best_walk
-from milp_pricing.methods.milp.master_problem import Master
+from milp_pricing.methods.master_problem import Master
 
 
 @dataclass(frozen=True, eq=False)

@@ -16,10 +16,10 @@ from milp_pricing.graph.de_bruijn.arc_sales import ArcSales
 from milp_pricing.graph.de_bruijn.full import arc_count, reserve_arcs
 from milp_pricing.graph.de_bruijn.layers import Layers
 from milp_pricing.graph.de_bruijn.screening import PriceRow, possible_arcs
+from milp_pricing.methods.master_problem import Master
 from milp_pricing.methods.milp.integer import Report, offer_solution, solve_integer_model
 from milp_pricing.methods.milp.labelling import resource_rows, solve_by_labels
 from milp_pricing.methods.milp.lagrangian import BYTES_PER_ARC, relax
-from milp_pricing.methods.milp.master_problem import Master
 from milp_pricing.methods.milp.pricing_problem import Pricing
 from milp_pricing.methods.milp.reduced_cost_fixing import restrictions
 from milp_pricing.methods.programs import solve_program

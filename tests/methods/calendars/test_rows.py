@@ -10,7 +10,7 @@ from hypothesis import given, settings
 
 import milp_pricing as mp
 from benchmarks.as_functions import with_functions
-from milp_pricing.methods.calendars.master import Master
+from milp_pricing.methods.calendars.master import SortedMaster
 from milp_pricing.methods.search import Search
 from milp_pricing.problem.policy import Policy, violations
 from tests.constraints import assert_agrees, calendars, enumerated
@@ -21,7 +21,7 @@ SHOP = case("shop")
 
 
 def master_of(problem):
-    return Master(Search(problem, mp.Options()), problem.sizes[0])
+    return SortedMaster(Search(problem, mp.Options()), problem.sizes[0])
 
 
 def every_calendar(problem):

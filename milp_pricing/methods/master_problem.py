@@ -10,6 +10,7 @@ from scipy import sparse
 
 from milp_pricing.backends.program import Program
 from milp_pricing.core.budget import checkpoint
+from milp_pricing.core.components import lineage
 from milp_pricing.core.numbers import Array
 from milp_pricing.formulations.choices import markets, timeline
 from milp_pricing.formulations.common import Model
@@ -59,26 +60,36 @@ class Master:
         return np.array(columns, dtype=np.int32).reshape(-1, *self.choose.shape)
 
     @cached_property
-    def settled(self) -> Array:
-        """Whether each column is one of those above."""
-        mask = np.zeros(len(self.program.cost), dtype=bool)
-        for columns in (self.choose, self.move, self.values, self.units):
-            mask[columns] = True
-        return mask
+    def free(self) -> Array:
+        """The other columns: the user's own variables, and those of the scenarios' tail."""
+        settled = [part.ravel() for part in (self.choose, self.move, self.values, self.units)]
+        return np.setdiff1d(np.arange(len(self.program.cost)), np.concatenate(settled))
 
     @cached_property
     def rules(self) -> tuple[Any, Array, Array]:
         """The matrix and the two limits of the rows that a calendar might break."""
-        program, implied = self.program, set(map(id, implied_rows(self.model)))
-        rows = np.flatnonzero([id(row) not in implied for row in program.constraints])
-        # A user's bounds on `choose` are rules like any other.
-        choose = self.choose.ravel()
-        bounded = choose[(program.lower[choose] > 0) | (program.upper[choose] < 1)]
+        program, (rows, bounded) = self.program, self._rule_rows
         identity = sparse.eye_array(len(program.cost), format="csr")
         return (
             sparse.vstack([program.matrix[rows], identity[bounded]], format="csr"),
             np.append(program.row_lower[rows], program.lower[bounded]),
             np.append(program.row_upper[rows], program.upper[bounded]),
+        )
+
+    @property
+    def rule_names(self) -> list[str]:
+        """The constraint that each of those rows belongs to."""
+        (rows, bounded), constraints = self._rule_rows, self.program.constraints
+        return [next(lineage(constraints[row], self.model)) for row in rows] + [""] * len(bounded)
+
+    @cached_property
+    def _rule_rows(self) -> tuple[Array, Array]:
+        """The program's rows that are rules, and the columns whose bounds the user has made one."""
+        program, implied = self.program, set(map(id, implied_rows(self.model)))
+        prices = np.append(self.choose, self.move)
+        return (
+            np.flatnonzero([id(row) not in implied for row in program.constraints]),
+            prices[(program.lower[prices] > 0) | (program.upper[prices] < 1)],
         )
 
     def constrains(self, columns: Array) -> bool:
