@@ -21,7 +21,7 @@ from milp_pricing.problem.problem import Problem
 from milp_pricing.problem.variants import needs_each_scenario
 
 _ROUNDOFF = 2.0**-52  # twice the unit roundoff, which covers the errors of second order
-_NEGLIGIBLE = 2.0**-70  # a patience outlasted with no more than this chance needs no ages
+NEGLIGIBLE = 2.0**-70  # a patience outlasted with no more than this chance needs no ages
 _MOST_STEPS = 500
 
 
@@ -145,12 +145,18 @@ class Box:
         return difference @ self.centre + doubt, 2 * doubt
 
 
+def outlasting_chance(segment: Segment) -> float:
+    """The most that the chance can be of still waiting when a chain's patience runs out."""
+    staying = 1 - leaving_chance(segment) + _ROUNDOFF
+    return 0 if segment.unbounded else float(staying**segment.longest_wait)
+
+
 def _payments(problem: Problem, segment: Segment, outlasted: float) -> _Payments:
     pace, buys = problem.pace, affordable(problem.prices, segment.valuations or problem.prices)
     margins = array(array(problem.prices, True) - rational(problem.unit_cost)) / pace
     paid = np.append(margins[buys.any(axis=1)], 0)
     leaving = leaving_chance(segment)
-    outlasts = 0 if segment.unbounded else (1 - leaving + _ROUNDOFF) ** segment.longest_wait
+    outlasts = outlasting_chance(segment)
     endless = outlasts <= outlasted
     # Endless patience only adds buyers, which understates a phase only if it sells at a loss.
     overdue = 2 * outlasts * array(segment.arrivals).sum() * (pace + 1 / leaving) if endless else 0
@@ -177,7 +183,7 @@ class Waiting:
         noise: The most that a reward is raised by on account of one phase's arrivals.
     """
 
-    def __init__(self, problem: Problem, outlasted: float = _NEGLIGIBLE) -> None:
+    def __init__(self, problem: Problem, outlasted: float = NEGLIGIBLE) -> None:
         """A patience that is `outlasted` with at most this chance, below 1, counts as endless.
 
         That saves the ages, and overstates every cycle by what the overdue customers would pay.

@@ -20,10 +20,8 @@ def run(search: Search, reports: dict[int, Callable[[float], None]], to_the_end:
 
     def steps(size: int) -> Iterator[bool]:
         rounds = Rounds(search, size, reports[size])
-        for promising in rounds.steps():
-            if rounds.closed or not (promising or to_the_end):
-                return
-            yield True
+        for _ in rounds.steps(to_the_end):
+            yield not rounds.closed
 
     working = [steps(size) for size in reports]
     try:

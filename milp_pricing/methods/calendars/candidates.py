@@ -23,7 +23,7 @@ class Candidates:
     Attributes:
         best: The best calendar known to meet the rules, or else the nearest to doing so.
         found: Whether it meets them.
-        cells: The numbers that valuing one calendar gives, as a measure of that work.
+        work: Roughly, what valuing one calendar takes.
         lagrangian: A bound on each calendar's score, if that is not simply its value.
     """
 
@@ -34,7 +34,11 @@ class Candidates:
         self._on_sales = np.flatnonzero((master.on_sales | master.on_value) & ~master.on_free)
         self.lagrangian = master.mixture(self._on_prices[:0]).lagrangian(np.zeros(0))
         self.best, self.found = np.full(size, len(search.problem.prices) - 1), False
-        self.cells = size * len(master.markets)
+        kinds = (
+            len(s.paths or s.arrivals) * (1 if s.unbounded else s.longest_wait)
+            for s in search.problem.segments
+        )
+        self.work = size * (2 * len(master.markets) + sum(kinds) // 64)
         self._rank, self._offered = (-np.inf, -np.inf), set[bytes]()
         if search.policy and len(search.policy.cycle) == size:
             self._keep(np.array(search.policy.cycle), 0, float(search.score))
@@ -46,9 +50,9 @@ class Candidates:
 
     def offer(self, calendars: Array, most_offers: int = 8) -> bool:
         """Offer the most promising. Says whether all of them have been dealt with."""
-        master, search, waiting = self._master, self._search, []
+        master, search = self._master, self._search
         calendars = calendars[np.sort(distinct(calendars)[0])]
-        for part in chunks(len(calendars), 3 * self.cells):
+        for part in chunks(len(calendars), self.work):
             batch = calendars[part]
             breaches = master.breaches(master.settled(batch), self._on_prices)
             if not self.found:
@@ -61,15 +65,15 @@ class Candidates:
             most = most + (1e-12 * np.abs(most) if search.sense else 0)
             if not self.found:
                 self._keep(batch[breaches.argmin()], breaches.min() + 1e-12, -np.inf)
-            waiting += [(most[i], batch[i]) for i in np.flatnonzero(breaches == 0)]
-        for most, calendar in sorted(waiting, key=lambda pair: -pair[0]):
-            if most <= search.score:
-                break
-            if (key := calendar.astype(np.int16).tobytes()) not in self._offered:
-                if (most_offers := most_offers - 1) < 0:
-                    return False
-                self._offered.add(key)
-                self._offer(calendar)
+            for index in np.argsort(-most):
+                key = batch[index].astype(np.int16).tobytes()
+                if most[index] <= search.score:
+                    break
+                if not breaches[index] and key not in self._offered:
+                    if (most_offers := most_offers - 1) < 0:
+                        return False
+                    self._offered.add(key)
+                    self._offer(batch[index])
         return True
 
     def columns(self, calendars: Array, earnings: Earnings | None) -> Any:

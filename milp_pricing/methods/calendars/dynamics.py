@@ -18,11 +18,14 @@ from scipy.sparse.linalg import spsolve
 
 from milp_pricing.core.budget import checkpoint, reserve
 from milp_pricing.core.numbers import Array, array, rational
+from milp_pricing.customers.paths import path_weights
 from milp_pricing.customers.waiting import Queue, opening_mass, queue_of
-from milp_pricing.problem.market import Behaviour, Segment
+from milp_pricing.customers.worths import NEGLIGIBLE, outlasting_chance
+from milp_pricing.problem.market import UNBOUNDED, Behaviour, Segment
 from milp_pricing.problem.problem import Problem
 from milp_pricing.problem.timeline import Timeline
 
+_MOST_PATH_CELLS = 2**11
 _MOST_SETTLING = 400  # phases in which a mass of endless patience is left to settle
 
 
@@ -60,7 +63,7 @@ class _Part:
 
 
 class Dynamics:
-    """Strategic customers are taken as patient, so then it is only a guide, and not `faithful`.
+    """With strategic customers or a great many paths it is only a guide, and not `faithful`.
 
     Attributes:
         shape: The rows and columns of a mass.
@@ -79,12 +82,12 @@ class Dynamics:
 
     def __init__(self, markets: Sequence[Problem], timeline: Timeline, with_sales: bool) -> None:
         self.timeline, self.markets, self.levels = timeline, len(markets), len(timeline.ladder)
-        self.faithful = all(s.behaviour == Behaviour.PATIENT for p in markets for s in p.segments)
+        self.faithful = all(_stand_in(s) is s for market in markets for s in market.segments)
         parts = [
             part
             for index, market in enumerate(markets)
             for segment in market.segments
-            for part in _parts(index, segment, timeline, with_sales)
+            for part in _parts(index, _stand_in(segment), timeline, with_sales)
         ]
         ends = np.cumsum([0, *(part.shape[1] for part in parts)])
         self.shape = max(part.shape[0] for part in parts), max(int(ends[-1]), 1)
@@ -185,9 +188,23 @@ class Dynamics:
         return np.atleast_1d(spsolve(sparse.csc_array(identity - decay * lap), worth))
 
 
+def _stand_in(segment: Segment) -> Segment:
+    """The segment itself, or else patient customers, on a sample of its paths, who are like it."""
+    if segment.paths is not None:
+        step = math.ceil(len(segment.paths) * segment.longest_wait / _MOST_PATH_CELLS)
+        if step > 1:
+            weights, paths = path_weights(segment), segment.paths[::step]
+            weights = np.add.reduceat(weights, np.arange(0, len(weights), step))
+            return Segment(paths=paths, weights=weights)
+    if segment.behaviour == Behaviour.PATIENT:
+        return segment
+    return dataclasses.replace(segment, behaviour=Behaviour.PATIENT, beliefs=None)
+
+
 def _parts(market: int, segment: Segment, timeline: Timeline, with_sales: bool) -> Iterator[_Part]:
-    if segment.behaviour != Behaviour.PATIENT:
-        segment = dataclasses.replace(segment, behaviour=Behaviour.PATIENT, beliefs=None)
+    if segment.paths is None and segment.patience and outlasting_chance(segment) <= NEGLIGIBLE:
+        # What the ages would change is far less than the allowance for rounding.
+        segment = dataclasses.replace(segment, patience=UNBOUNDED)
     queue = paid = queue_of(segment, timeline.ladder, timeline.pace)
     opening = opening_mass(segment, timeline)
     if timeline.rate:

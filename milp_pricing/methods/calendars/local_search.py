@@ -5,7 +5,7 @@ import numpy as np
 from milp_pricing.core.numbers import Array
 from milp_pricing.methods.calendars.candidates import Candidates
 
-_CELLS = 2**15  # in the neighbours that one step tries
+_WORK = 2**17  # in valuing the neighbours that one step tries
 _LONGEST_PATTERN = 12
 
 
@@ -22,7 +22,7 @@ def climb(candidates: Candidates, levels: int, patience: int, random: np.random.
     idle = 0
     while idle < patience:
         best = candidates.best
-        count = max(_CELLS // candidates.cells, 16)
+        count = max(_WORK // candidates.work, 16)
         candidates.offer(neighbours(best, levels, count, random), most_offers=count // 8)
         idle = idle + 1 if candidates.best is best else 0
 

@@ -29,7 +29,9 @@ def calendars_above(diagram: Diagram, target: float, most: int) -> Array | None:
         if len(tails) > 2 * most:
             return None
         arcs, prefixes = np.unique(prefixes[tails] * graph.levels + levels, return_inverse=True)
-        trail.append(np.divmod(arcs, graph.levels))
+        trail.append(
+            ((arcs // graph.levels).astype(np.int32), (arcs % graph.levels).astype(np.int16))
+        )
         nodes, gained = heads[tails, levels], totals[tails, levels]
         # Walks from different roots that spell the same prices soon meet.
         order = np.argsort(-gained)

@@ -33,6 +33,7 @@ from milp_pricing.problem.policy import has_functions, rotations_are_alike
 FIRST_TOLERANCE = 0.05
 _FINE, _FINEST = 3e-3, 1e-4
 FIRST_LISTED = 2**10  # calendars that a round may value in order to finish
+_MORE_LISTED = 2**16
 _WIDEST = 2**11
 _MOST_SEVERITY = 64.0
 _HOPEFUL_ROUNDS = 16
@@ -145,7 +146,7 @@ class Proof:
             branch.tolerance = max(
                 min(4 * branch.tolerance, -16 * _FINEST), -gap / earnings.scale, -1
             )
-            branch.listed *= 4
+            branch.listed += min(3 * branch.listed, _MORE_LISTED)
         limits = np.flatnonzero(self._master.limits)
         # A higher charge makes a diagram far larger, so it waits until the rest is done.
         if settled and self._master.breaches(walked, limits).any():

@@ -16,11 +16,11 @@ from milp_pricing.methods.calendars.master import SortedMaster
 from milp_pricing.methods.calendars.proof import Proof
 from milp_pricing.methods.search import Search
 
-_MOST_LISTED = 2**20  # where there is no diagram to rule any out
+_MOST_LISTED = 2**25  # the work of valuing every calendar, where no diagram can rule any out
 
 _CRUDE = (
     "The bound is crude: it lets the seller charge every customer their best price. A closer one "
-    "needs patient customers, or a graph that fits in memory. A local search found the calendar."
+    "needs a graph that fits in memory, or patient customers with a chain or a few paths."
 )
 _UNBOUNDED = (
     "No bound on the model's own objective is known. The calendar comes from a local search."
@@ -28,7 +28,7 @@ _UNBOUNDED = (
 
 
 class Rounds:
-    """`steps` yields between pieces of work, with whether more are likely to bring a proof soon."""
+    """`steps` yields between pieces of work."""
 
     def __init__(self, search: Search, size: int, report: Callable[[float], None]) -> None:
         self._search, self._report, self._bound = search, report, math.inf
@@ -42,43 +42,44 @@ class Rounds:
     def closed(self) -> bool:
         return self._bound <= self._search.target
 
-    def steps(self) -> Iterator[bool]:
+    def steps(self, to_the_end: bool) -> Iterator[None]:
+        """Unless they go `to_the_end`, they stop once a proof no longer looks near."""
         search, master, dynamics = self._search, self._master, self._dynamics
         if master.automaton.empty:
             self._tighten(-math.inf)
             return
         if search.sense is None:
             self._tighten(search.ceiling)
-        heuristics = self._heuristics = Heuristics(search, master, dynamics)
+        heuristics = Heuristics(search, master, dynamics)
         candidates = heuristics.candidates
+        size, levels = master.choose.shape
+        is_listed = levels**size * candidates.work <= _MOST_LISTED
+        faithful = bool(dynamics and dynamics.faithful)
+        if to_the_end and not (faithful or is_listed):
+            search.findings.notes.append(_UNBOUNDED if search.sense else _CRUDE)
         heuristics.beam(NARROW)
         if not candidates.found and not heuristics.repair():
             self._tighten(-math.inf)
             return
-        yield True
-        heuristics.price_rules(40, candidates.best[None])
+        yield
+        heuristics.price_rules(40 if faithful else 8, candidates.best[None])
         heuristics.beam(4 * NARROW)
-        if dynamics and dynamics.faithful and heuristics.lagrangian.constant < math.inf:
-            yield True
+        yield
+        if dynamics and faithful and heuristics.lagrangian.constant < math.inf:
             for bound, hopeful in Proof(search, master, dynamics, heuristics).rounds():
                 self._tighten(bound)
-                yield hopeful
-        else:
-            heuristics.climb(3, from_patterns=True)
-            yield False
-            self._without_diagrams()
-
-    def _without_diagrams(self) -> None:
-        search, heuristics = self._search, self._heuristics
-        size, levels = self._master.choose.shape
-        if levels**size * size <= _MOST_LISTED * 8:
-            for part in chunks(levels**size, size):
+                if not (hopeful or to_the_end):
+                    return
+                yield
+        elif to_the_end and is_listed:
+            for part in chunks(levels**size, candidates.work):
                 calendars = strings(np.arange(part.start, part.stop), levels, size)
-                heuristics.candidates.offer(calendars, len(calendars))
+                candidates.offer(calendars, len(calendars))
             self._tighten(-math.inf)
-        elif not self.closed:
-            search.findings.notes.append(_UNBOUNDED if search.sense else _CRUDE)
-            heuristics.climb(12)
+        else:
+            if to_the_end and faithful:
+                search.findings.notes.append(_UNBOUNDED)
+            heuristics.climb(12 if to_the_end else 2, from_patterns=True)
 
     def _tighten(self, bound: float) -> None:
         """Record a bound on the calendars of this size that have not been offered."""
