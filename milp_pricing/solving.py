@@ -231,7 +231,9 @@ def _finish(search: Search) -> None:
             exact.finish(search)
     except TooLargeError as error:
         reason = f"was too large: {error}"
-    if reason:
+    # A wide gap has another cause than rounding, which the method has given.
+    near = search.policy is None or search.bound - search.score <= 1e-3 * search.magnitude
+    if reason and (wanted or near):
         search.findings.notes.append(f"Floats could not close the gap, and exact {reason}.")
 
 
