@@ -47,6 +47,15 @@ class Cell(NamedTuple):
 Row = list[Cell]
 
 
+def cell_of(row: int, column: int, value: object, name: str = "") -> Cell:
+    """The cell for a value of any type. Text is left for `with_numbers` to read."""
+    try:
+        found = None if isinstance(value, str) else number(value, "", signed=True)
+    except InputError:  # a date, a range or a missing value, to be refused only if it is data
+        found = None
+    return Cell(row, column, "" if value is None else str(value).strip(), found, "", name)
+
+
 def with_numbers(rows: list[Row], point_is_decimal: bool) -> list[Row]:
     """Read each text that spells a number.
 

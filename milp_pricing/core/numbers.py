@@ -61,6 +61,8 @@ def stored(value: Fraction) -> Number:
 
 def number(value: object, key: str, *, signed: bool = False) -> Number:
     """Check one finite number, which must not be negative unless `signed`."""
+    if type(value) is np.float64 or type(value) is np.int64:
+        value = value.item()
     # Plain ints and floats are most of any large input, and need no Fraction.
     if (type(value) is int or type(value) is float) and (value == 0 or 1e-100 < value < 1e15):
         return int(value) if value == int(value) else value

@@ -1,5 +1,6 @@
 """The ways in which people spell dates, months and days of the week."""
 
+import itertools
 import re
 from collections.abc import Sequence
 from datetime import date
@@ -42,7 +43,9 @@ def date_readings(texts: Sequence[str]) -> list[list[date]]:
 
     A week, a month or a quarter stands for its first day.
     """
-    spelt = [spellings(text) for text in texts]
+    spelt = list(itertools.takewhile(bool, map(spellings, texts)))
+    if len(spelt) < len(texts):
+        return []
     found = {
         order: [each[order] for each in spelt]
         for order in ("dmy", "mdy", "ymd")

@@ -23,7 +23,7 @@ _CURRENCY = (
     r"|RON|RUB|UAH|TRY|BRL|MXN|ARS|CLP|COP|ZAR|NGN|KES|EGP|AED|SAR|QAR|LBP|ILS|KRW|HKD|TWD|SGD|MYR"
     r"|THB|IDR|PHP|VND|PKR|euros?|zł)|S?[Ff]r|[Kk]r|Kč|Ft|lei|Rs|Rp|RM|TL|руб|грн|円|元|원)\.?"
 )
-_MONEY = re.compile(rf"([+-]?)(?:{_CURRENCY})?\s*+(.*?[0-9%.])(?:[.,][-–])?\s*+(?:{_CURRENCY})?")
+_MONEY = re.compile(rf"([+-]?)(?:{_CURRENCY})?\s*+(.*?[0-9%.])(?:[.,:][-–])?\s*+(?:{_CURRENCY})?")
 
 
 def readings(text: str) -> dict[str, str]:

@@ -18,6 +18,8 @@ from milp_pricing.problem.labelled.table import (
     pattern_of,
 )
 
+_RULED = re.compile(r"([-=_:+|]{3,})?")
+
 
 def find_table(name: str, grid: list[Row], square: bool) -> Table:
     """The header and the rows of data. The shape of a `square` table tells the rest."""
@@ -30,27 +32,33 @@ def find_table(name: str, grid: list[Row], square: bool) -> Table:
     start = next((at for at in range(len(rows)) if not _is_title(rows, at, square)), len(rows) - 1)
     titles, body = rows[:start], rows[start:]
     width = max(map(len, body))
-    if (
-        not square
-        and len(body) > 1
-        and _numbers_the_columns(body, titles[-1] if titles else [], width)
-    ):
-        titles, body = [*titles, body[0]], body[1:]
-        return _without_remarks(Table(name, titles.pop(), body, titles=titles))
+    if not square and body[1:] and _numbers_the_columns(body, titles[-1] if titles else [], width):
+        return _without_remarks(Table(name, body[0], body[1:], titles=titles))
     header = _header(titles, body, width)
     return _without_remarks(Table(name, header, body, titles=titles[: len(titles) - bool(header)]))
 
 
 def _without_margins(grid: list[Row]) -> list[Row]:
     """Without empty rows, empty columns on the left, and empty cells at the end of a row."""
-    ends = ((row, max((c.column + 1 for c in row if c.text), default=0)) for row in grid)
-    rows = [row[:end] for row, end in ends if end]
+    rows = [row for row in map(_trimmed, grid) if row and not _is_ruled_line(row)]
     if not rows:
         raise InputError("is empty")
     # A lone title may sit to the left of its table.
     starts = [_first(row).column for row in rows if _has_numbers(row) or _first(row) != row[-1]]
     margin = min(starts, default=0)
     return [row if _first(row).column < margin else row[margin:] for row in rows]
+
+
+def _trimmed(row: Row) -> Row:
+    end = len(row)
+    while end and not row[end - 1].text:
+        end -= 1
+    return row[:end]
+
+
+def _is_ruled_line(row: Row) -> bool:
+    """As under the header of a Markdown table. A few dashes alone may be a missing number."""
+    return all(_RULED.fullmatch(cell.text) for cell in row) and sum(len(c.text) for c in row) > 4
 
 
 def _without_remarks(table: Table) -> Table:
@@ -128,6 +136,8 @@ def _header(titles: list[Row], body: list[Row], width: int) -> Row:
             raise cell_at(later, 1).fault("but must be a number; fill it in")
     if sum(bool(cell.text) for cell in row) == 1 and (len(row) != width or width > 2):
         return []
+    # R quotes its row numbers, but they arrive as numbers.
+    labelled |= len(body) > 1 and counts_from([line[0] for line in body], 1)
     if len(row) == width - 1 and labelled and row[0].text and not names(row[0], f"{ID}|{TIME}"):
         return [Cell(row[0].row, row[0].column), *row]  # R leaves out the corner
     numbered = ("0" in pattern_of(row[-1]) and row[-1].number is None) or names(row[0], ID)

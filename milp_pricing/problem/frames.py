@@ -4,9 +4,9 @@ import sys
 from typing import Any
 
 from milp_pricing.core import limits
-from milp_pricing.core.cells import Cell, Row, with_numbers
+from milp_pricing.core.cells import Cell, Row, cell_of, with_numbers
 from milp_pricing.core.errors import InputError
-from milp_pricing.core.numbers import is_frame, items, number
+from milp_pricing.core.numbers import is_frame, items
 from milp_pricing.problem.labelled.table import Table
 
 _MATRICES = ("transitions", "beliefs")
@@ -43,11 +43,11 @@ def _table(frame: Any, key: str, indexed: bool, series: bool) -> Table:
     levels = frame.index.nlevels if indexed else 0
 
     def label(row: int, column: int, value: Any) -> Cell:
-        return _cell(Cell(row, column, name="a label"), "" if value is None else value)
+        return cell_of(row, column, value, "a label")
 
     def entry(row: int, column: int, value: Any) -> Cell:
         place = f"{key}[{row}]" + f"[{column}]" * (not series)
-        return _cell(Cell(row, column, name=place), value)
+        return cell_of(row, column, value, place)
 
     headings = [*frame.index.names[:levels], *frame.columns.get_level_values(-1)]
     sides = [frame.index.get_level_values(level) for level in range(levels)]
@@ -58,13 +58,3 @@ def _table(frame: Any, key: str, indexed: bool, series: bool) -> Table:
     header, *body = with_numbers(rows, point_is_decimal=True)
     banner = [label(-2, 0, None), label(-2, 1, frame.columns.names[-1])]
     return Table(key, header, body, levels, [banner])
-
-
-def _cell(place: Cell, value: Any) -> Cell:
-    cell = place._replace(text=str(value).strip())
-    if isinstance(value, str):
-        return cell
-    try:
-        return cell._replace(number=number(value, "", signed=True))
-    except InputError:  # a date, a range or a missing value, to be refused only if it is data
-        return cell

@@ -258,7 +258,8 @@ def ladder(values: object) -> Vector:
             fault = "repeats" if upper == lower else "is below"
             raise InputError(
                 f"prices[{index}] = {upper} {fault} prices[{index - 1}] = {lower}; "
-                "prices must be distinct and in rising order"
+                "prices must be distinct and in rising order, and so must any arrivals and "
+                "transitions that are given by price"
             )
     return prices
 

@@ -1,7 +1,6 @@
 """The fields of a segment or a problem that hold tables, as plain lists in the right order."""
 
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from typing import Any
 
 from milp_pricing.core import limits
@@ -25,7 +24,7 @@ def plain_list(value: Any, key: str) -> tuple[Any, Row]:
     """A list in its own order, and its labels."""
     if (table := as_table(value, key)) is None:
         return value, []
-    with _inside(table):
+    with located(f"{table.name}: "):
         found = listed(table, key)
         return list(map(amount, found.cells)), _naming(found.labels)
 
@@ -43,13 +42,13 @@ def in_state_order(
         prices, price_labels = vector(valuations, "valuations", limits.MAX_PRICES), labels
     states, arrivals = States(len(prices or ()), prices, price_labels or []), fields["arrivals"]
     if table := tables.get("arrivals"):
-        with _inside(table):
+        with located(f"{table.name}: "):
             found = listed(table, "arrivals", states)
             arrivals = found.cells
     if not prices:
         states = States(len(items(arrivals, "arrivals", limits.MAX_PRICES)), None, [])
     for key, table in tables.items():
-        with _inside(table):
+        with located(f"{table.name}: "):
             plain[key] = (
                 _arrivals(table, found, states) if key == "arrivals" else matrix(table, states)
             )
@@ -73,7 +72,7 @@ def in_path_order(fields: Mapping[str, Any], prices: Vector | None = None) -> di
     """Paths and their weights, which are matched by their labels."""
     found, labels = fields.get("paths"), list[Cell]()
     if table := as_table(found, "paths"):
-        with _inside(table):
+        with located(f"{table.name}: "):
             found, labels = paths(table, prices[-1] if prices else None)
     weights, own = plain_list(fields.get("weights"), "weights")
     if own and labels and len(own) == len(labels) and keys(own) != keys(labels):
@@ -93,7 +92,7 @@ def in_phase_order(fields: Mapping[str, Any]) -> dict[str, Any]:
     for key in BY_PHASE:
         if table := as_table(fields.get(key), key):
             calendar = _calendar(fields)
-            with _inside(table):
+            with located(f"{table.name}: "):
                 found = listed(table, key)
                 values = list(map(amount, found.cells))
                 heading, labels = best_line(found.labels) if found.labels else (None, [])
@@ -127,9 +126,3 @@ def _naming(lines: list[tuple[Cell | None, Row]]) -> Row:
     """Of several lines of labels, the last one of distinct words, or else the last."""
     distinct = [line for _, line in lines if len({cell.text for cell in line}) == len(line)]
     return (list(filter(is_text, distinct))[:1] or distinct or [[]])[-1]
-
-
-@contextmanager
-def _inside(table: Table) -> Iterator[None]:
-    with located(f"{table.name}: "):
-        yield

@@ -11,15 +11,14 @@ from milp_pricing.problem.labelled.table import (
     ID,
     TIME,
     Table,
-    adds_up,
     cell_at,
     counts_from,
     is_text,
     is_word,
     mentions,
     names,
-    without_total_rows,
 )
+from milp_pricing.problem.labelled.totals import adds_up, without_total_rows
 
 _PRICE = r"pri[cxsj]\w*|pre[icçz]\w*|ladder"
 # Words that are expected in the heading of each key's numbers.

@@ -1,16 +1,18 @@
 """A matrix of transitions, kept as a square or as a long table of from, to and chance."""
 
 import dataclasses
+import functools
 import re
 
 from milp_pricing.core import limits
 from milp_pricing.core.cells import Cell, Row
-from milp_pricing.core.errors import InputError
+from milp_pricing.core.errors import InputError, shown
 from milp_pricing.core.numbers import Number
 from milp_pricing.problem.chains import ROUNDING
-from milp_pricing.problem.labelled.lists import chosen_column
-from milp_pricing.problem.labelled.states import States, keys, stated_order
+from milp_pricing.problem.labelled.long import entries
+from milp_pricing.problem.labelled.states import States, key_of, keys, stated_order
 from milp_pricing.problem.labelled.table import (
+    ID,
     INDEX,
     Table,
     amount,
@@ -22,29 +24,39 @@ from milp_pricing.problem.labelled.table import (
     is_word,
     mentions,
     names,
-    without_total_column,
-    without_total_rows,
 )
+from milp_pricing.problem.labelled.totals import without_total_column, without_total_rows
 
 _OPPOSITE = {"from": "to", "to": "from"}
+_NO_MOVE = Cell(0, 0, "0", 0)
+_MOST_WAYS_OUT = 10
 _LEAVING = r"leav\w+|left|exit\w*|churn\w*|lost|gone|quit|out|drop\w*"
 
 
 def matrix(table: Table, states: States) -> list[list[Number]]:
     """The chances, with a row and a column for each valuation in turn."""
-    if ends := _long_columns(table, states.size):
-        return _from_long(without_total_rows(table, by_state=True), states, *ends)
     size = states.size
-    if _labels_the_columns(table, states):
-        table = table.under_first_row()
-    table = without_total_rows(without_total_column(_aligned(table, size)), by_state=True)
-    table = _without_leavers(table, size)
+    if len(table.body) > size and not (table.header or any(c.text for c in table.body[0][:2])):
+        table = table.under_first_row()  # pandas heads a stacked Series ",,0"
+    if ends := _long_columns(table, size):
+        table = _from_long(without_total_rows(table, by_state=True), size, *ends)
+    else:
+        table = table.under_first_row() if _labels_the_columns(table, states) else table
+        table = without_total_rows(without_total_column(_aligned(table, size)), by_state=True)
+    table = _without_leavers(table, states)
+    if ends and table.width - 1 != size:
+        raise InputError(
+            f"is a long table of moves between {table.width - 1} states, but there are {size} "
+            f"valuations, {states.listed()}"
+        )
     margin = max(table.width - size, table.margin)
     _check_shape(table, margin, size)
     rows = [[_chance(cell_at(row, margin + at)) for at in range(size)] for row in table.body]
     down, across = _orders(table, margin, states)
     rows = [[rows[row][column] for column in across] for row in down]
-    return list(map(list, zip(*rows, strict=True))) if _is_transposed(table, margin, rows) else rows
+    if not ends and _is_transposed(table, margin, rows):
+        return list(map(list, zip(*rows, strict=True)))
+    return rows
 
 
 def _orders(table: Table, margin: int, states: States) -> tuple[list[int], list[int]]:
@@ -91,30 +103,68 @@ def _aligned(table: Table, size: int) -> Table:
     return dataclasses.replace(table, header=header)
 
 
-def _without_leavers(table: Table, size: int) -> Table:
-    """Leave out a state for those who have left, whose chance is what the rest of a row lacks."""
-    gone = [at for at, cell in enumerate(table.header) if mentions(cell, _LEAVING)]
-    if len(gone) != 1 or table.width <= size or not gone[0]:
+def _without_leavers(table: Table, states: States) -> Table:
+    """Leave out the states of those who have left, whose chance is what the rest of a row lacks."""
+    start = table.margin
+    while start < min(2, table.width) and _holds_labels(table, start, states):
+        start += 1
+    spare = len(table.header) - start - states.size
+    if spare <= 0 or len(gone := _ways_out(table, start, states.size)) != spare:
         return table
-    heading, start = table.header[gone[0]], table.width - size - 1
-    body = []
+    headings = [table.header[at] for at in gone]
+    unknown = [cell for cell in headings if not mentions(cell, _LEAVING)]
+    left, body = {key_of(cell.text) for cell in headings}, []
     for row in table.body:
-        chances = [_chance(cell_at(row, at)) for at in range(start, table.width)]
-        leaving = start and mentions(row[start - 1], _LEAVING)
-        if leaving and sum(chances) > _chance(cell_at(row, gone[0])):
-            raise row[start - 1].fault("but customers who have left cannot come back")
-        if not leaving:
-            _check_sum(chances, heading)
-            body.append(row)
-    return dataclasses.replace(table, body=body or table.body).without_column(gone[0])
-
-
-def _check_sum(chances: list[Number], leavers: Cell) -> None:
-    if abs((total := float(sum(chances))) - 1) > 0.005 * len(chances):
-        raise leavers.fault(
-            f"so the chances from each state must sum to 1, but some sum to {total:.6g}; "
-            "if they are counts or percentages, divide them by that sum"
+        chances = {at: _chance(cell_at(row, at)) for at in range(start, table.width)}
+        label, total = cell_at(row, start - 1), float(sum(chances.values()))
+        if start and (key_of(label.text) in left or mentions(label, _LEAVING)):
+            if any(chance for at, chance in chances.items() if at not in gone):
+                raise label.fault("but customers who have left cannot come back")
+            continue
+        if total and abs(total - 1) > 0.005 * len(chances):
+            raise _not_a_whole((unknown or headings)[0], total)
+        body.append(row)
+    if unknown:
+        table.warn(
+            f"the chances of {shown([c.text for c in unknown])} were read as those of leaving"
         )
+    table = dataclasses.replace(table, body=body or table.body)
+    return functools.reduce(Table.without_column, gone[::-1], table)
+
+
+def _holds_labels(table: Table, column: int, states: States) -> bool:
+    side = table.column(column)
+    counting = len(side) > 1 and (counts_from(side, 1) or (counts_from(side, 0) and len(side) > 2))
+    headed = column == 0 and names(table.heading(0), ID)
+    return counting or headed or any(map(is_word, side)) or states.are_named_by(side)
+
+
+def _ways_out(table: Table, start: int, size: int) -> list[int]:
+    """The columns that are named for leaving, or from whose state no row leads anywhere else."""
+    rows = {key_of(cell_at(row, start - 1).text): row for row in table.body if start}
+    tops = {at: key_of(table.header[at].text) for at in range(start, len(table.header))}
+    named = [at for at in tops if mentions(table.header[at], _LEAVING)]
+    if len(tops) - len(named) == size or not rows or not rows.keys() <= set(tops.values()):
+        return named
+    # A heading with a number may be a valuation that the model lacks.
+    return [
+        at
+        for at, key in tops.items()
+        if not mentions(table.header[at], r"\d+|total|sum|all")
+        and (key not in rows or (len(rows) > size and cell_at(rows[key], at).number in (1, 100)))
+    ]
+
+
+def _not_a_whole(heading: Cell, total: float) -> InputError:
+    if mentions(heading, _LEAVING):
+        return heading.fault(
+            f"so the chances from each state must sum to 1, but some sum to {total:.6g}; divide "
+            "counts or percentages by their row's sum, but shares of a column will not do"
+        )
+    return heading.fault(
+        f"one column more than there are valuations, and with it a row sums to {total:.6g}; remove "
+        "it, or if it is for those who leave, give chances that sum to 1, not percentages"
+    )
 
 
 def _check_shape(table: Table, margin: int, size: int) -> None:
@@ -210,38 +260,22 @@ def _long_columns(table: Table, size: int) -> tuple[int, int] | None:
     return (start + 1, start) if swapped else (start, start + 1)
 
 
-def _from_long(table: Table, states: States, source: int, target: int) -> list[list[Number]]:
-    """A move that is not listed has no chance."""
-    others = [
-        at
-        for at in range(table.margin, table.width)
-        if at not in (source, target) and not (at == 0 and names(table.heading(0), INDEX))
-    ]
-    chances = table.column(chosen_column(table, "transitions", others))
-    starts, ends = table.column(source), table.column(target)
-    labels: dict[str, Cell] = {}
-    moves: dict[str, dict[str, Number]] = {}
-    lines = zip(starts, ends, keys(starts), keys(ends), chances, strict=True)
-    for start, end, first, second, cell in lines:
-        if blank := next((label for label in (start, end) if not label.text), None):
-            raise blank.fault("but each move needs a state at both ends")
-        if second in moves.setdefault(first, {}):
-            raise cell.fault(f"but the move from {start.text!r} to {end.text!r} is listed twice")
-        moves[first][second] = _chance(cell)
-        labels.setdefault(first, start)
-    labels |= {key: cell for key, cell in zip(keys(ends), ends, strict=True) if key not in labels}
-    gone = [key for key, cell in labels.items() if mentions(cell, _LEAVING)]
-    if len(gone) == 1 and len(labels) > states.size:
-        leavers = labels.pop(gone[0])
-        if any(chance for end, chance in moves.pop(gone[0], {}).items() if end != gone[0]):
-            raise leavers.fault("but customers who have left cannot come back")
-        for row in moves.values():
-            _check_sum(list(row.values()), leavers)
-    if len(labels) != states.size:
+def _from_long(table: Table, size: int, source: int, target: int) -> Table:
+    """The same moves as a square. One that is not listed has no chance."""
+    starts, ends, chances = map(
+        list, zip(*entries(table, "transitions", source, target), strict=True)
+    )
+    pairs = list(zip(keys(starts), keys(ends), strict=True))
+    moves = dict(zip(pairs, chances, strict=True))
+    sides = dict(zip(keys(starts), starts, strict=True))
+    labels = sides | {k: end for k, end in zip(keys(ends), ends, strict=True) if k not in sides}
+    if len(moves) < len(pairs) or len(labels) > size + _MOST_WAYS_OUT:
         raise InputError(
-            f"is a long table of moves between {len(labels)} states, but there are "
-            f"{states.size} valuations, {states.listed()}"
+            f"is a long table of moves between {len(labels)} states, for {size} valuations; list "
+            "each move once, and spell each state in one way"
         )
-    known = list(labels)
-    order = [known[at] for at in states.order(table, list(labels.values()))]
-    return [[moves.get(start, {}).get(end, 0) for end in order] for start in order]
+    body = [
+        [label, *(moves.get((start, end), _NO_MOVE) for end in labels)]
+        for start, label in (sides if len(sides) >= size else labels).items()
+    ]
+    return dataclasses.replace(table, header=[Cell(0, 0), *labels.values()], body=body, margin=1)

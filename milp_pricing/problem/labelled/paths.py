@@ -2,20 +2,20 @@
 
 import dataclasses
 import itertools
+import statistics
 from collections import Counter
 
 from milp_pricing.core.cells import Cell, Row
 from milp_pricing.core.errors import shown
 from milp_pricing.core.numbers import Number
 from milp_pricing.core.spelt_dates import month_number, spellings, weekday_number
-from milp_pricing.problem.labelled.lists import chosen_column
+from milp_pricing.problem.labelled.long import Entry, entries
 from milp_pricing.problem.labelled.table import (
     ID,
     INDEX,
     MISSING,
     TIME,
     Table,
-    adds_up,
     amount,
     cell_at,
     counts_from,
@@ -24,10 +24,9 @@ from milp_pricing.problem.labelled.table import (
     mentions,
     names,
     pattern_of,
-    without_total_column,
-    without_total_rows,
 )
 from milp_pricing.problem.labelled.times import time_order, times_of
+from milp_pricing.problem.labelled.totals import adds_up, without_total_column, without_total_rows
 
 _OTHER_DATA = "weight|total|sum|mean|average|share|count|probability|arrival|n"
 _NEW_YEAR = ((12, 1), (52, 1), (53, 1))
@@ -62,7 +61,9 @@ def paths(table: Table, top: Number | None) -> tuple[list[list[Number]], Row]:
 
 def _path(row: Row) -> list[Number]:
     """A short row may be padded with empty cells."""
-    end = max((at for at, cell in enumerate(row) if cell.text.lower() not in MISSING), default=0)
+    end = len(row) - 1
+    while end and row[end].text.lower() in MISSING:
+        end -= 1
     if is_word(row[end]) and end:
         raise row[end].fault("but must be a number; labels go on the left")
     return list(map(amount, row[: end + 1]))
@@ -95,16 +96,8 @@ def _numbers_the_columns(table: Table, top: Number | None) -> bool:
         zero = numbers[0] == 0 < numbers[1] and table.body[1][0].number != 1
         possible = zero or any(turn in steps for turn in _NEW_YEAR)
         possible |= len(ages) > 2 and (counting or counts_from(ages[::-1], 0, 1))
-        _query(table, ages[0], doubt + _HEADER, refuse=high or counts_from(ages, 1), warn=possible)
+        table.doubt(ages[0], doubt + _HEADER, refuse=high or counts_from(ages, 1), warn=possible)
     return False
-
-
-def _query(table: Table, cell: Cell, doubt: str, refuse: bool = False, warn: bool = True) -> None:
-    """Raise a doubt that a cell is data, as firmly as the evidence allows."""
-    if refuse:
-        raise cell.fault(doubt)
-    if warn:
-        table.warn(f"{cell.fault(doubt)}. It was read as data")
 
 
 def _with_labels_first(table: Table) -> Table:
@@ -134,8 +127,7 @@ def _label_columns(table: Table, top: Number | None) -> int:
         doubt = (
             f"and its column counts the rows or names them, so it could be labels; put {_HEADER}"
         )
-        _query(
-            table,
+        table.doubt(
             side[0],
             doubt,
             refuse=high or counts_from(side, 0, 1),
@@ -170,7 +162,7 @@ def _age_order(table: Table, margin: int) -> list[int]:
         raise down[0].fault("so the paths seem to run down; put each path in a row")
     if series and series[0][0] != "dates" and not mentions(headings[0], f"{TIME}|{_STEPS}"):
         doubt = f"which does not name a period, so the paths may run down; if not, put {_HEADER}"
-        _query(table, headings[0], doubt, warn=headings[0].number is None and len(headings) > 1)
+        table.doubt(headings[0], doubt, warn=headings[0].number is None and len(headings) > 1)
     order = time_order(table, headings)
     if all(cell.number for cell in headings) and len(headings) > 1:
         first, second = (headings[at].value() for at in order[:2])
@@ -184,15 +176,15 @@ def _check_labels(table: Table, labels: Row, width: int) -> None:
     forms, texts = list(map(pattern_of, labels)), Counter(cell.text for cell in labels)
     if any(forms) and ("" in forms or (len(forms) > 3 and {"0"} == set(forms[:-1]) != {forms[-1]})):
         odd = labels[forms.index("") if "" in forms else -1]
-        _query(table, odd, "unlike the other labels, so its row may be no path")
+        table.doubt(odd, "unlike the other labels, so its row may be no path")
     again = next((cell for cell in labels if cell.text and texts[cell.text] > 1), None)
     if again and width < 3 and not any(map(_series, table.header)):
         doubt = f"and comes again, as in a long table; if it is one, {_LONG}"
-        _query(table, again, doubt, refuse=width == 1 and bool(table.header))
+        table.doubt(again, doubt, refuse=width == 1 and bool(table.header))
     times = times_of(labels) if len(labels) > 1 else None
     timed = times and (times.kind != "number" or mentions(labels[0], TIME))
     if timed and not (table.header and mentions(table.header[-1], TIME)):
-        _query(table, labels[0], "so the paths may run down; put each path in a row")
+        table.doubt(labels[0], "so the paths may run down; put each path in a row")
     title = table.titles[-1] if table.titles and not table.header else []
     if len(title) == 1 and title[0][:2] == (labels[0].row - 1, labels[0].column):
         table.warn(f"{title[0]}, {shown(title[0].text)}, was taken for a title and left out")
@@ -204,14 +196,14 @@ def _check_totals(table: Table, rows: list[Row], labels: Row, top: Number | None
         if len(others) > 1 and len(others) + len(rows[at]) > 3 and adds_up(rows[at], others):
             high = top is not None and any((cell.number or 0) > top for cell in rows[at])
             doubt = "and its row is the sum of the others; remove it, or move it to the middle"
-            _query(table, labels[at], doubt, refuse=high)
+            table.doubt(labels[at], doubt, refuse=high)
     varied = len(rows) > 3 and len(rows[-1]) > 1 and len({row[0].number for row in rows}) > 1
-    if varied and adds_up(rows[-1], rows[:-1], mean=True):
-        _query(table, labels[-1], "and its row is the mean of the others; remove it, or move it up")
+    if varied and adds_up(rows[-1], rows[:-1], statistics.fmean):
+        table.doubt(labels[-1], "and its row is the mean of the others; remove it, or move it up")
     if not table.header and len(rows) > 1 and len(set(map(len, rows))) == 1:
         columns = list(map(list, zip(*rows, strict=True)))
         if len(columns) > 2 and adds_up(columns[-1], columns[:-1]):
-            _query(table, columns[-1][0], f"and its column is the sum of the others; put {_HEADER}")
+            table.doubt(columns[-1][0], f"and its column is the sum of the others; put {_HEADER}")
 
 
 def _long_columns(table: Table) -> tuple[int, int] | None:
@@ -242,33 +234,21 @@ def _long_columns(table: Table) -> tuple[int, int] | None:
         counts_from(each, each[0].number) or is_text(each) for each in visits.values()
     ):
         doubt = f"and its column counts each customer's visits, as in a long table; {_LONG}"
-        _query(table, cell_at(table.body[0], period), doubt, refuse=len(firsts) == 1)
+        table.doubt(cell_at(table.body[0], period), doubt, refuse=len(firsts) == 1)
     return None
 
 
 def _from_long(table: Table, customer: int, period: int) -> tuple[list[list[Number]], Row]:
     """Each customer's path begins with their own first period."""
-    others = [
-        at
-        for at in range(table.margin, table.width)
-        if at not in (customer, period) and not names(table.heading(at), f"{ID}|{TIME}")
-    ]
-    values = table.column(chosen_column(table, "valuations", others))
-    if blank := next(
-        (c for at in (customer, period) for c in table.column(at) if not c.text), None
-    ):
-        raise blank.fault("but each row of a long table needs a customer and a period")
-    steps = list({cell.text: cell for cell in table.column(period)[::-1]}.values())
-    steps.sort(key=lambda cell: cell.row)
+    rows = entries(table, "valuations", customer, period)
+    steps = sorted({row.top.text: row.top for row in rows[::-1]}.values())
     ranks = {steps[at].text: rank for rank, at in enumerate(time_order(table, steps, quiet=True))}
-    visits: dict[str, dict[int, Cell]] = {}
-    labels: dict[str, Cell] = {}
-    for who, when, cell in zip(table.column(customer), table.column(period), values, strict=True):
-        if visits.setdefault(who.text, {}).setdefault(ranks[when.text], cell) is not cell:
-            raise when.fault(f"a period that {shown(who.text)} has twice")
-        labels.setdefault(who.text, who)
-    for name, cells in visits.items():
-        if max(cells) - min(cells) >= len(cells):
-            raise labels[name].fault("a customer who skips a period; give a valuation for each")
-    found = [_path([cells[rank] for rank in sorted(cells)]) for cells in visits.values()]
-    return found, list(labels.values())
+    visits: dict[str, list[Entry]] = {}
+    for row in rows:
+        visits.setdefault(row.side.text, []).append(row)
+    labels = [own[0].side for own in visits.values()]
+    for label, own in zip(labels, visits.values(), strict=True):
+        own.sort(key=lambda row: ranks[row.top.text])
+        if ranks[own[-1].top.text] - ranks[own[0].top.text] >= len(own):
+            raise label.fault("a customer who skips a period; give a valuation for each")
+    return [_path([row.value for row in own]) for own in visits.values()], labels

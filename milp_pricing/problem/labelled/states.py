@@ -15,11 +15,11 @@ _GRADES = {
     word: grade
     for grade, row in enumerate(
         (
-            "lowest",
+            "lowest bottom",
             "low lo l lower",
             "mid middle medium med m moderate average",
             "high hi h upper",
-            "highest",
+            "highest top",
         ),
         -2,
     )

@@ -26,10 +26,9 @@ ID = (
 
 _NO_WORDS = re.compile(r"[+-]?(inf(inity)?|true|false|tb[acd]|#[a-z/0]{3,}[!?]?|=.*)")
 _RANGE = re.compile(r"[(\[<>≤≥].*\d.*|.*\d\W? ?(\+|(-|–|to|\.\.) ?\W?\d.*)|\d+(st|nd|rd|th)|#\d*")
+_UNIT = re.compile(r"[(\[]?(in )?[%$€£][)\]]?")
 _FROM = {"from", "origin", "source", "current", "previous", "prev", "before", "now", "von"}
 _TO = {"to", "destination", "dest", "target", "next", "after", "nach"}
-_SUMS = r"(.* )?(sub)?(total|sum)( .*)?|all|overall|(ins)?gesamt|summe|tota+le?"
-_SUMMARIES = rf"{_SUMS}|(\w+ )?(mean|average|avg|median)|std|stdev|count|weight|mittelwert|moyenne"
 
 
 @dataclass(frozen=True)
@@ -71,6 +70,13 @@ class Table:
 
     def warn(self, message: str) -> None:
         warnings.warn(f"{self.name}: {message}", InputWarning, stacklevel=2)
+
+    def doubt(self, cell: Cell, cause: str, refuse: bool = False, warn: bool = True) -> None:
+        """Raise a doubt that a cell is data, as firmly as the evidence allows."""
+        if refuse:
+            raise cell.fault(cause)
+        if warn:
+            self.warn(f"{cell.fault(cause)}. It was read as data")
 
 
 def cell_at(row: Row, column: int) -> Cell:
@@ -125,7 +131,9 @@ def is_word(cell: Cell) -> bool:
     if cell.number is not None or text in MISSING or _NO_WORDS.fullmatch(text):
         return False
     lettered = text[0].isalpha() or re.search(r"[^\W\d]{3}", text)
-    return bool(lettered or _RANGE.fullmatch(text[:100]) or spellings(text))
+    return bool(
+        lettered or _RANGE.fullmatch(text[:100]) or _UNIT.fullmatch(text) or spellings(text)
+    )
 
 
 def is_text(line: Row) -> bool:
@@ -145,60 +153,6 @@ def counts_from(cells: Row, *starts: Number | None) -> bool:
 def pattern_of(label: Cell) -> str:
     """What "week 1" and "week 12" have in common."""
     return re.sub(r"\d+([.,]\d+|st|nd|rd|th)?", "0", label.text.lower())
-
-
-def adds_up(line: Row, others: Sequence[Row], mean: bool = False) -> bool:
-    """Whether each number in the line is, up to rounding, the sum or the mean of the others'."""
-    checked = False
-    for place, cell in enumerate(line):
-        found = (other[place].number for other in others if place < len(other))
-        if cell.number is None or not (parts := [float(n) for n in found if n is not None]):
-            continue
-        if (
-            abs(sum(parts) / (len(parts) if mean else 1) - cell.number)
-            > 0.005 * cell.number + 0.011
-        ):
-            return False
-        checked = True
-    return checked
-
-
-def without_total_rows(table: Table, by_state: bool = False) -> Table:
-    """Leave out the rows that are named as totals, which must add up. A state may be "average"."""
-    pattern = _SUMS if by_state else _SUMMARIES
-    labels = [
-        next((c for c in row[:3] if c.number is None and names(c, pattern)), None)
-        for row in table.body
-    ]
-    if not (kept := [row for row, label in zip(table.body, labels, strict=True) if not label]):
-        return table
-    body = []
-    for row, label in zip(table.body, labels, strict=True):
-        if label and _is_total([Cell(0, 0), *row[1:]], kept):
-            table.warn(f"the row of totals at {label}, {shown(label.text)}, was left out")
-            continue
-        if label:  # such as "Total Wine", which may be a customer
-            doubt = label.fault("so its row may not belong with the others; remove or rename it")
-            if row is table.body[-1] or names(label, "(sub|grand )?total|sum|mean|weight"):
-                raise doubt
-            table.warn(f"{doubt}. It was read as data")
-        body.append(row)
-    return dataclasses.replace(table, body=body)
-
-
-def without_total_column(table: Table) -> Table:
-    """Leave out a last column that is headed as totals, if it adds up."""
-    last = table.width - 1
-    if names(heading := table.heading(last), f"{_SUMS}|σ|check"):
-        parts = [table.column(other) for other in range(table.margin, last)]
-        if any(_is_total(table.column(last), parts[labels:]) for labels in (0, 1, 2)):
-            table.warn(f"the column of totals under {heading} was left out")
-            return table.without_column(last)
-    return table
-
-
-def _is_total(line: Row, others: Sequence[Row]) -> bool:
-    return len(others) > 1 and (adds_up(line, others) or adds_up(line, others, mean=True))
 
 
 def reading(labels: Row, meanings: Sequence[object]) -> str:

@@ -38,8 +38,8 @@ def times_of(labels: Row) -> Times | None:
     """What the labels say about time, if they all say it in the same way."""
     texts = [cell.text for cell in labels]
     for kind, place in (("month", month_number), ("weekday", weekday_number)):
-        if all(counts := [place(text) or 0 for text in texts]):
-            return Times(kind, counts)
+        if all(map(place, texts)):
+            return Times(kind, [place(text) or 0 for text in texts])
     if dated := _dated(texts):
         return dated
     texts = ["t+0" if text == "t" else re.sub(r"\.0+$", "", text) for text in texts]
@@ -164,10 +164,9 @@ def _sorted(counts: list[int], kind: str) -> list[int]:
         return order
     # November to February begins after its gap.
     turns = [order[start:] + order[:start] for start in given[:53]]
-    even = (turn for turn in turns if _runs_round([counts[at] for at in turn], kind))
-    if given[::-1] in turns and len(given) > 2:
-        return given[::-1]
-    return next(even, given if given in turns else order)
+    kept = [each for each in (given, given[::-1]) if each in turns]
+    even = (turn for turn in kept + turns if _runs_round([counts[at] for at in turn], kind))
+    return next(even, [*kept, order][0])
 
 
 def _runs_round(counts: list[int], kind: str) -> bool:
