@@ -1,6 +1,6 @@
 """The cells of a sheet, and the numbers and dates that they stand for."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from datetime import date
 from typing import NamedTuple
 
@@ -45,40 +45,53 @@ class Cell(NamedTuple):
 
 
 Row = list[Cell]
+_Content = tuple[str, Number | None, str]  # a cell's text, number and doubt
 
 
-def cell_of(row: int, column: int, value: object, name: str = "") -> Cell:
-    """The cell for a value of any type. Text is left for `with_numbers` to read."""
-    try:
-        found = None if isinstance(value, str) else number(value, "", signed=True)
-    except InputError:  # a date, a range or a missing value, to be refused only if it is data
-        found = None
-    return Cell(row, column, "" if value is None else str(value).strip(), found, "", name)
+def cells_of(
+    values: Sequence[Sequence[object]],
+    point_is_decimal: bool = True,
+    name: Callable[[int, int], str] = lambda row, column: "",
+) -> list[Row]:
+    """The cells for rows of values of any type. `name` is what messages call a row and column.
 
-
-def with_numbers(rows: list[Row], point_is_decimal: bool) -> list[Row]:
-    """Read each text that spells a number.
-
-    In "1.234" or "1,234" the mark could be a decimal mark or could group thousands. The sheet's
-    other numbers decide. Failing that, a point is a decimal mark if `point_is_decimal`, unless it
-    is in a sum of money such as "1.099 €".
+    In "1.234" or "1,234" the mark could be a decimal mark or could group thousands. The other
+    numbers decide. Failing that, a point is a decimal mark if `point_is_decimal`, unless it is in
+    a sum of money such as "1.099 €".
     """
-    texts = {cell.text for row in rows for cell in row if cell.number is None}
-    spelt = {text: found for text in texts if (found := readings(text))}
+    texts = {value for row in values for value in row if isinstance(value, str)}
+    spelt = {text: readings(text.strip()) for text in texts}
     marks = {mark for found in spelt.values() if len(found) == 1 for mark in found}
-    known: dict[str, tuple[Number, str]] = {}
+    known: dict[str, _Content] = {}
 
-    def read(cell: Cell) -> Cell:
-        if cell.number is not None or (text := cell.text) not in spelt:
-            return cell
-        if text not in known:
-            chosen = chosen_reading(text, spelt[text], marks, point_is_decimal)
-            value = number(chosen or spelt[text]["."], str(cell), signed=True)
-            value = stored(rational(value) / 100) if "%" in text else value
-            known[text] = value, "" if chosen else doubt_between(spelt[text])
-        return Cell(cell.row, cell.column, text, *known[text], cell.name)
+    def cell(row: int, column: int, value: object) -> Cell:
+        if not isinstance(value, str):
+            return Cell(row, column, *_typed(value), name(row, column))
+        if value not in known:
+            place = Cell(row, column, value.strip(), name=name(row, column))
+            known[value] = _spelt(place, spelt[value], marks, point_is_decimal)
+        return Cell(row, column, *known[value], name(row, column))
 
-    return [[read(cell) for cell in row] for row in rows]
+    return [
+        [cell(row, at, value) for at, value in enumerate(line)] for row, line in enumerate(values)
+    ]
+
+
+def _typed(value: object) -> _Content:
+    text = "" if value is None else str(value).strip()
+    try:
+        return text, number(value, "", signed=True) if text else None, ""
+    except InputError:  # a date, a range or a missing value, to be refused only if it is data
+        return text, None, ""
+
+
+def _spelt(cell: Cell, found: dict[str, str], marks: set[str], point_is_decimal: bool) -> _Content:
+    if not found:
+        return cell.text, None, ""
+    chosen = chosen_reading(cell.text, found, marks, point_is_decimal)
+    value = number(chosen or found["."], str(cell), signed=True)
+    value = stored(rational(value) / 100) if "%" in cell.text else value
+    return cell.text, value, "" if chosen else doubt_between(found)
 
 
 def dates_in(cells: Sequence[Cell]) -> list[date]:

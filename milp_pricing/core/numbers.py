@@ -134,6 +134,10 @@ def vector(values: object, key: str, most: int = limits.MAX_ENTRIES) -> Vector:
     entries = items(values, key, most)
     if not entries:
         raise InputError(f"{key} is empty")
+    try:  # naming each entry costs more than checking it, so that waits for a fault
+        return tuple([number(entry, key) for entry in entries])
+    except InputError:
+        pass
     return tuple(number(entry, f"{key}[{index}]") for index, entry in enumerate(entries))
 
 

@@ -12,9 +12,8 @@ from pathlib import Path
 from typing import Any
 
 from milp_pricing.core import limits
-from milp_pricing.core.cells import Cell, Row, with_numbers
+from milp_pricing.core.cells import Cell, Row, cells_of
 from milp_pricing.core.errors import InputError, TooLargeError, shown, unknown
-from milp_pricing.core.numbers import number
 from milp_pricing.core.spelt_numbers import is_money, readings
 from milp_pricing.files.text import decode, read_bytes
 
@@ -64,15 +63,15 @@ def csv_rows(content: bytes, allowance: Allowance, one_list: bool) -> list[Row]:
     if one_list and not stated and delimiter == "," and _is_one_column(text[:_SAMPLE]):
         delimiter = "|" if re.search("[$£]", text) else ";"
     allowance.spend(cells=text.count("\n") + (0 if delimiter == " " else text.count(delimiter)))
-    reader, rows = _reader(text, delimiter, strict=True), list[Row]()
+    reader, rows = _reader(text, delimiter, strict=True), list[list[str]]()
     try:
-        for index, texts in enumerate(reader):
+        for texts in reader:
             allowance.spend(cells=len(texts) if delimiter == " " else 0)
-            rows.append([Cell(index, column, each.strip()) for column, each in enumerate(texts)])
+            rows.append(texts)
     except csv.Error as error:
         raise InputError(f"row {len(rows) + 1} is not valid CSV: {error}") from None
     # Locales that group thousands with a point separate cells with semicolons or tabs.
-    return with_numbers(rows, point_is_decimal=delimiter not in ";\t")
+    return cells_of(rows, point_is_decimal=delimiter not in ";\t")
 
 
 def _reader(text: str, delimiter: str, strict: bool = False) -> Iterator[list[str]]:
@@ -137,7 +136,7 @@ def xlsx_rows(content: bytes, sheet: str | None, allowance: Allowance) -> list[R
             # openpyxl warns of the styles and extensions that it drops, which hold no numbers.
             warnings.filterwarnings("ignore", module="openpyxl")
             stale = _check_archive(content)
-            return with_numbers(_xlsx_rows(content, sheet, stale, allowance), False)
+            return cells_of(_xlsx_rows(content, sheet, stale, allowance), point_is_decimal=False)
     except (InputError, ImportError):
         raise
     except Exception as error:  # a damaged file can raise nearly anything inside openpyxl
@@ -171,7 +170,9 @@ def _check_archive(content: bytes) -> bool:
     return stale
 
 
-def _xlsx_rows(content: bytes, name: str | None, stale: bool, allowance: Allowance) -> list[Row]:
+def _xlsx_rows(
+    content: bytes, name: str | None, stale: bool, allowance: Allowance
+) -> list[list[object]]:
     import openpyxl
 
     def opened(values: bool) -> Any:
@@ -184,7 +185,7 @@ def _xlsx_rows(content: bytes, name: str | None, stale: bool, allowance: Allowan
         pairs = zip(_scan(formulas[title], allowance), _scan(values[title]), strict=True)
         return [
             [
-                _xlsx_cell(Cell(row, column), typed, result, stale)
+                _xlsx_value(Cell(row, column), typed, result, stale)
                 for column, (typed, result) in enumerate(zip(*pair, strict=True))
             ]
             for row, pair in enumerate(pairs)
@@ -220,16 +221,11 @@ def _scan(sheet: Any, allowance: Allowance | None = None) -> Iterator[Any]:
         yield row
 
 
-def _xlsx_cell(place: Cell, typed: Any, result: Any, stale: bool) -> Cell:
+def _xlsx_value(place: Cell, typed: Any, result: Any, stale: bool) -> object:
     value = result.value
     # A formula that gave empty text has no value either, but it does have a type.
     if typed.data_type == "f" and (stale or (value is None and result.data_type != "str")):
         raise place._replace(text=str(typed.value)).fault(
             "a formula that was never calculated; open the file in a spreadsheet and save it"
         )
-    if value is None:
-        return place
-    cell = place._replace(text=str(value).strip())
-    if isinstance(value, int | float) and not isinstance(value, bool):
-        return cell._replace(number=number(value, str(cell), signed=True))
-    return cell
+    return value

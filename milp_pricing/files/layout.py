@@ -3,7 +3,7 @@
 import itertools
 import re
 
-from milp_pricing.core.cells import Cell, Row, with_numbers
+from milp_pricing.core.cells import Cell, Row, cells_of
 from milp_pricing.core.errors import InputError
 from milp_pricing.problem.labelled.table import (
     ID,
@@ -84,7 +84,10 @@ def _is_title(rows: list[Row], at: int, square: bool) -> bool:
     """Words or a comment. A year may be among them, as when a comma splits "Moves, 2024"."""
     row, below = rows[at], rows[at + 1 : at + 2]
     others = [cell for cell in row if cell.text and not is_word(cell)]
-    if not others or _is_comment(row):
+    texts = [cell.text for cell in row if cell.text]
+    # A state may be called "none". No row of a square is lost so, since its rows are counted.
+    labels = square and not _has_numbers(row) and len(set(texts)) == len(texts) > 1
+    if not others or labels or _is_comment(row):
         return True
     dated = len(others) == 1 and others[0].number in range(1900, 2200) and is_word(_first(row))
     return dated and bool(below) and (square or not _has_numbers(below[0]))
@@ -127,7 +130,8 @@ def _header(titles: list[Row], body: list[Row], width: int) -> Row:
         return []
     row = titles[-1]
     if _is_comment(row):  # as NumPy writes a header
-        row = with_numbers([[row[0]._replace(text=row[0].text[2:]), *row[1:]]], True)[0]
+        first = cells_of([[row[0].text[2:]]])[0][0]
+        row = [first._replace(row=row[0].row, column=row[0].column), *row[1:]]
         row = row[(not row[0].text and len(row) > width) :]
     labelled = width > 1 and is_text([line[0] for line in body])
     for earlier, later in itertools.pairwise([*titles[-2:-1], row]):

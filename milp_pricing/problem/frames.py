@@ -4,7 +4,7 @@ import sys
 from typing import Any
 
 from milp_pricing.core import limits
-from milp_pricing.core.cells import Cell, Row, cell_of, with_numbers
+from milp_pricing.core.cells import cells_of
 from milp_pricing.core.errors import InputError
 from milp_pricing.core.numbers import is_frame, items
 from milp_pricing.problem.labelled.table import Table
@@ -42,19 +42,13 @@ def _merely_counts(index: Any) -> bool:
 def _table(frame: Any, key: str, indexed: bool, series: bool) -> Table:
     levels = frame.index.nlevels if indexed else 0
 
-    def label(row: int, column: int, value: Any) -> Cell:
-        return cell_of(row, column, value, "a label")
-
-    def entry(row: int, column: int, value: Any) -> Cell:
-        place = f"{key}[{row}]" + f"[{column}]" * (not series)
-        return cell_of(row, column, value, place)
+    def name(row: int, column: int) -> str:
+        if row < 2 or column < levels:
+            return "a label"
+        return f"{key}[{row - 2}]" if series else f"{key}[{row - 2}][{column - levels}]"
 
     headings = [*frame.index.names[:levels], *frame.columns.get_level_values(-1)]
     sides = [frame.index.get_level_values(level) for level in range(levels)]
-    rows: list[Row] = [[label(-1, at, heading) for at, heading in enumerate(headings)]]
-    for row, (*labels, entries) in enumerate(zip(*sides, items(frame, key), strict=True)):
-        cells = [label(row, at, each) for at, each in enumerate(labels)]
-        rows.append(cells + [entry(row, at, each) for at, each in enumerate(entries)])
-    header, *body = with_numbers(rows, point_is_decimal=True)
-    banner = [label(-2, 0, None), label(-2, 1, frame.columns.names[-1])]
+    rows = [[*labels, *entries] for *labels, entries in zip(*sides, items(frame, key), strict=True)]
+    banner, header, *body = cells_of([[None, frame.columns.names[-1]], headings, *rows], name=name)
     return Table(key, header, body, levels, [banner])

@@ -164,7 +164,10 @@ def test_matrix_in_another_layout(load, sheet):
         (square((20, 30, 40), corner="to"), "could head the rows or the columns"),
         (csv(["", 0.1, 0], *Q[1:]), "cell A1 is empty"),
         (square(("s1", "s2", "s3"), (2, 1, 0)), "cell A2 is 's3'.*label_order"),
-        (csv(["from", "to", "p"], *LONG, LONG[0]), "cell B9 is '30', which is listed twice for '40'"),
+        (
+            csv(["from", "to", "p"], *LONG, LONG[0]),
+            "cell B9 is '30', which is listed twice for '40'",
+        ),
         (csv(["from", "to", "p"], *LONG, [50, 20, 1]), "long table of moves between 4 states"),
         (csv(["", 20, 30, 40, "churn"], *LEAVING, ["churn", 0.5, 0, 0, 0.5]), "cannot come back"),
         (csv(["", 20, 30, 40, "left"], *([v, 4, 3, 2, 1] for v in (20, 30, 40))), "sum to 10"),
@@ -391,3 +394,102 @@ def test_scenarios_name_sheets_and_a_plan_survives_saving(tmp_path, suffix):
         assert problem.market.markets[1].segments[1].transitions == Q
         mp.save(problem, tmp_path / f"saved.{suffix}")
         assert mp.load(tmp_path / f"saved.{suffix}") == problem
+
+
+@pytest.mark.parametrize("name", ["All", "Count", "Overall", "Total Wine", "N"])
+def test_a_last_row_that_is_no_total_is_data(load, name):
+    problem, told = load({"paths": wide("name", "t0", "t1", "t2", labels=("Ann", "Bob", name))})
+    assert problem.segments[0].paths == PATHS
+    assert re.search(f"cell A4 is '{name}'.*read as data", told)
+    assert load(prices=f"tier,price\na,20\nb,30\n{name},40\n")[0].prices == (20, 30, 40)
+
+
+def test_all_among_the_rows_is_no_total_even_if_it_is_their_mean(load):
+    problem, told = load(prices="tier,price\nMembers,20\nAll,30\nPremium,40\n")
+    assert (problem.prices, told) == ((20, 30, 40), "")
+
+
+@pytest.mark.parametrize(
+    "sheet",
+    [
+        *(
+            wide("id", "t0", "t1", "t2") + last
+            for last in ("Count,3,3,2\n", "n =,3\n", "Median,30,30,30\n")
+        ),
+        "id,t0,t1,t2\na,40,30,20\nb,30,30\nNorth Total,70,60,20\nc,20,40,40\n"
+        "South Total,20,40,40\nGrand Total,90,100,60\n",
+    ],
+)
+def test_a_row_that_holds_the_statistic_it_names_is_left_out(load, sheet):
+    problem, told = load({"paths": sheet})
+    assert problem.segments[0].paths == PATHS
+    assert "was left out" in told
+    assert "read as data" not in told
+
+
+@pytest.mark.parametrize("months", [("Jan", "Feb", "Mar"), ("Nov", "Dec", "Jan")])
+def test_three_months_in_any_order(load, months):
+    for rows in itertools.permutations(zip(months, (1, 2, 3), strict=True)):
+        assert load(season=csv(*rows), size=3)[0].season == (1, 2, 3)
+
+
+@pytest.mark.parametrize(
+    "sheet",
+    [
+        csv(["", 20, 30, 40, "D"], *LEAVING),
+        csv(["", 20, 30, 40, "D"], *LEAVING, ["D", 0, 0, 0, 1]),
+        csv(["", 20, 30, 40, "D", "NR"], *([*r[:4], r[4] / 2, r[4] / 2] for r in LEAVING)),
+        csv(["from", "to", "p"], *LONG, *([row[0], "D", row[-1]] for row in LEAVING)),
+    ],
+)
+def test_a_spare_state_that_nobody_leaves_is_for_leavers(load, sheet):
+    problem, told = load({"transitions": sheet})
+    assert problem.segments[0].transitions == Q
+    assert re.search(r"\['D'.*read as those of leaving", told)
+
+
+@pytest.mark.parametrize(
+    ("sheet", "message"),
+    [
+        (csv(["", 20, 30, 40, "n"], *([*r[:4], 120] for r in LEAVING)), "cell E1 is 'n'.*remove"),
+        (csv(["(%)", 20, 30, 40, "D"], *([r[0], 50, 30, 10, 10] for r in LEAVING)), "percentages"),
+        (csv(["", 20, 30, 40, "D"], *LEAVING, ["D", 0.5, 0, 0, 0.5]), "has 4 rows"),
+        (csv(["", 20, 30, 40, 50], *LEAVING), "more than 3 columns"),
+    ],
+)
+def test_a_spare_column_that_is_not_for_leavers_is_refused(load, sheet, message):
+    with pytest.raises(mp.InputError, match=message):
+        load({"transitions": sheet})
+
+
+@pytest.mark.parametrize(
+    "labels",
+    [
+        ("S", "M", "L"),
+        ("private label", "brand", "premium"),
+        ("$", "$$", "$$$"),
+        ("*", "**", "***"),
+        ("active", "lapsed", "lost"),
+        ("now", "next", "later"),
+        ("bargain", "regular", "all in"),
+    ],
+)
+def test_a_label_is_not_taken_for_a_heading_of_another_kind(load, labels):
+    ladder = csv(labels, (20, 30, 40)) if labels[0] != "*" else [20, 30, 40]
+    arrivals = csv(["tier", "n"], *zip(labels[::-1], (3, 2, 1), strict=True))
+    sheets = {"transitions": square(labels, (2, 0, 1)), "arrivals": arrivals}
+    problem, told = load(sheets, prices=ladder, label_order=labels)
+    segment = problem.segments[0]
+    assert (problem.prices, told) == ((20, 30, 40), "")
+    assert (segment.transitions, segment.arrivals) == (Q, (1, 2, 3))
+
+
+def test_a_number_that_labels_a_lone_row_is_told(load):
+    assert "cell A2, '7', was taken for a label" in load(prices="level,a,b,c\n7,20,30,40\n")[1]
+
+
+def test_the_outer_label_of_a_long_table_may_be_given_once(load):
+    sheet = "customer,week,wtp\na,1,40\n,2,30\n,3,20\nb,1,30\n,2,30\nc,1,20\n,2,40\n,3,40\n"
+    problem, told = load({"paths": sheet})
+    assert problem.segments[0].paths == PATHS
+    assert "cell A3 is empty" in told

@@ -105,6 +105,7 @@ def patched(content, *replacements):
         labelled("price,20.0,30.0,40.0", PRICES),
         labelled(",state 1,state 2,state 3", [1, 2, 3]),
         labelled("", [0, 1, 2]),
+        labelled(",20,30,40\n---,---,---,---", PRICES).replace(",", "|"),
         pd.DataFrame(Q).to_csv(),
         pd.DataFrame(Q).to_csv(index=False),
         pd.DataFrame(Q, PRICES, PRICES).to_csv(sep=";", decimal=","),
@@ -153,6 +154,13 @@ def test_two_states_where_an_index_looks_like_probabilities(read):
             read(header + "\n0,0.5,0.5\n1,0,0", prices=[2, 3])
 
 
+def test_matrix_whose_reading_is_told(read):
+    with pytest.warns(mp.InputWarning, match="none → 20"):
+        assert read(labelled(",none,some,most", ["none", "some", "most"])) == Q
+    with pytest.warns(mp.InputWarning, match="read as from, to and chance"):
+        assert read(pd.DataFrame(Q).stack().to_csv()) == Q
+
+
 def test_sheet_numbers_are_exact(read):
     row = read("1/3,0.1000000000000000000001,33.3%\n0,0,0\n0,0,0")[0]
     assert row == (Fraction(1, 3), Fraction("0.1000000000000000000001"), 0.333)
@@ -170,6 +178,7 @@ def test_sheet_numbers_are_exact(read):
         "t0,t1,t2,Notes\n25,25.5,45,checked\n55\n35,22,,7",
         "id,t0,t1,t2\n107,25,25.5,45\n108,55\n230,35,22",
         "customer,1,2,3\n1,25,25.5,45\n2,55\n3,35,22",
+        '"V1" "V2" "V3"\n"1" 25 25.5 45\n"2" 55 NA NA\n"3" 35 22 NA',
         pd.DataFrame(PADDED).to_csv(),
         pd.DataFrame(PADDED, [7, 3, 9]).to_csv(),
         pd.DataFrame(PADDED).to_csv(index=False),

@@ -1,16 +1,15 @@
 """The named columns of a sales file or a DataFrame."""
 
 import dataclasses
-import numbers
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from milp_pricing.core.cells import Cell, Row, with_numbers
+from milp_pricing.core.cells import Cell, Row, cells_of
 from milp_pricing.core.errors import InputError, located, printable, shown, unknown
-from milp_pricing.core.numbers import is_frame, number
+from milp_pricing.core.numbers import is_frame
 from milp_pricing.files.grids import read_grid
 from milp_pricing.files.text import as_path
 
@@ -141,7 +140,8 @@ def _table(source: str, rows: list[Row], needed: Sequence[str]) -> Table:
             continue
         if filled[-1].column >= len(header):
             raise filled[-1].fault(
-                "beyond the last heading. A comma inside a number needs quotes around the number"
+                "beyond the last heading. A comma inside a number needs quotes around the number, "
+                "and R's write.table needs row.names = FALSE"
             )
         table.rows.append(row)
     return table
@@ -168,15 +168,8 @@ def _frame_rows(frame: Any) -> list[Row]:
         or (not level.name and not pd.api.types.is_numeric_dtype(level))
     ]
 
-    def cell(row: int, column: int, value: Any) -> Cell:
-        name = f"{printable(str(columns[column][0])) or 'index'}[{row - 1}]" if row else "a heading"
-        place = Cell(row, column, str(value).strip(), name=name)
-        if isinstance(value, numbers.Real) and not isinstance(value, bool) and value == value:
-            return place._replace(number=number(value, str(place), signed=True))
-        return place
+    def place(row: int, column: int) -> str:
+        return f"{printable(str(columns[column][0])) or 'index'}[{row - 1}]" if row else "a heading"
 
-    cells = [
-        [cell(row, at, value) for row, value in enumerate([str(name), *values.tolist()])]
-        for at, (name, values) in enumerate(columns)
-    ]
-    return with_numbers([list(row) for row in zip(*cells, strict=True)], point_is_decimal=True)
+    lines = [[str(name), *values.tolist()] for name, values in columns]
+    return cells_of(list(zip(*lines, strict=True)), name=place)

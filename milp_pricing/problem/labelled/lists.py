@@ -9,6 +9,7 @@ from milp_pricing.core.errors import shown
 from milp_pricing.problem.labelled.states import States
 from milp_pricing.problem.labelled.table import (
     ID,
+    INDEX,
     TIME,
     Table,
     cell_at,
@@ -94,7 +95,7 @@ def _holds_labels(table: Table, column: int, states: States | None) -> bool:
     if column == table.width - 1:
         return records and names(heading, TIME) and column > table.margin
     timed = records and mentions(heading, TIME) and not mentions(heading, rf"\d+|{known}")
-    if names(heading, ID) or timed:
+    if (names(heading, ID) and (records or not names(heading, ".+ (label|name)"))) or timed:
         return True
     if (
         states
@@ -123,6 +124,9 @@ def _headed(table: Table, key: str) -> bool:
 def _transposed(table: Table) -> Table:
     """A row, as a column. Its last label becomes the heading."""
     start, row = _data_columns(table, None)[0], table.body[0]
+    for at in range(table.margin, start):
+        if cell_at(row, at).number is not None and not names(table.heading(at), INDEX):
+            table.warn(f"{row[at]}, {shown(row[at].text)}, was taken for a label and left out")
     lines = [line for line in (table.header, row) if line]
     pairs = [[cell_at(line, at) for line in lines] for at in range(table.width)]
     header = pairs[start - 1] if start else []

@@ -177,8 +177,9 @@ def _check_shape(table: Table, margin: int, size: int) -> None:
             f"has {len(table.body)} rows of numbers, from {table.body[0][0]} on, but there are "
             f"{size} valuations" + labelled * (len(table.body) == size + 1)
         )
+    sides = {cell.text for row in table.body for cell in row[:margin]}
     for cell in table.header[margin:]:
-        if margin and mentions(cell, "total|sum|all"):
+        if margin and mentions(cell, "total|sum|all") and cell.text not in sides:
             raise cell.fault("but its column is not the sum of the others; remove it")
     if table.margin and table.width - table.margin != size:
         raise InputError(f"has {table.width - table.margin} columns, for {size} valuations")
@@ -243,7 +244,11 @@ def _long_columns(table: Table, size: int) -> tuple[int, int] | None:
     # A heading with a number may be a range, such as "up to 25".
     said = [[] if mentions(cell, r"\d+") else directions(cell.text) for cell in table.header]
     if said.count(["from"]) == said.count(["to"]) == 1 and len(said) > 2:
-        return said.index(["from"]), said.index(["to"])
+        source, target = said.index(["from"]), said.index(["to"])
+        # The states of a square may be called "now" and "next" too.
+        chances = all(cell.number is not None and cell.number <= 1 for cell in table.column(source))
+        square = len(table.body) == size and min(source, target) >= table.width - size
+        return None if square and chances else (source, target)
     start = table.width - 3
     if start < 0 or len(table.body) <= size + (size == 3):
         return None

@@ -32,6 +32,7 @@ _OTHER_DATA = "weight|total|sum|mean|average|share|count|probability|arrival|n"
 _NEW_YEAR = ((12, 1), (52, 1), (53, 1))
 _STEPS = r"val\w*|wtp|price|col\w*|round|lag|[dmpqvwxy]|st"
 _MOST_LABELS = 10  # columns
+_SAMPLE = 100  # labels that are enough to tell periods from customers
 _LONG = "head its three columns 'customer', 'period' and 'valuation'"
 _HEADER = "'id' over labels, and 'age 0', 'age 1', ... over valuations"
 
@@ -181,7 +182,7 @@ def _check_labels(table: Table, labels: Row, width: int) -> None:
     if again and width < 3 and not any(map(_series, table.header)):
         doubt = f"and comes again, as in a long table; if it is one, {_LONG}"
         table.doubt(again, doubt, refuse=width == 1 and bool(table.header))
-    times = times_of(labels) if len(labels) > 1 else None
+    times = times_of(labels[:_SAMPLE]) if len(labels) > 1 else None
     timed = times and (times.kind != "number" or mentions(labels[0], TIME))
     if timed and not (table.header and mentions(table.header[-1], TIME)):
         table.doubt(labels[0], "so the paths may run down; put each path in a row")

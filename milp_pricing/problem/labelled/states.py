@@ -97,7 +97,8 @@ class States:
         if plain and not self.valuations:
             self.unchecked.append((table, labels))
             return self._by_rank(lows)
-        if (order := self._by_rank(lows)) and order != given and lows != sorted(lows):
+        firm = plain or table.label_order is not None  # Python has no way to state an order
+        if firm and (order := self._by_rank(lows)) and order != given and lows != sorted(lows):
             at = next(index for index in given if order[index] != index)
             raise labels[at].fault(
                 f"but labels must be the valuations, {self.listed()}, or be in their order; "
@@ -164,7 +165,7 @@ def keys(labels: Row) -> list[str]:
 
 def key_of(text: str) -> str:
     """A label without its letter case and punctuation."""
-    return " ".join(re.findall(r"\d+(?:\.\d+)?|[^\W\d_]+|[<>≤≥+]", text.lower()))
+    return " ".join(re.findall(r"\d+(?:\.\d+)?|[^\W\d_]+|[<>≤≥+]", text.lower())) or text
 
 
 def stated_order(labels: Row, order: Sequence[str] | None) -> list[int] | None:

@@ -20,13 +20,13 @@ TIME = (
 )
 INDEX = r"|unnamed \d+|index"
 ID = (
-    f"{INDEX}|(.* )?(id|no|nr|num|number|name|label|code|key)|row|state|level|segment|cohort"
+    f"{INDEX}|(.* )?(id|no|nr|num|number|name|label|code|key)|#|row|state|level|segment|cohort"
     "|(path|customer|cust|client|user|household|shopper|respondent|panel+ist) ?(id|no)?"
 )
 
 _NO_WORDS = re.compile(r"[+-]?(inf(inity)?|true|false|tb[acd]|#[a-z/0]{3,}[!?]?|=.*)")
 _RANGE = re.compile(r"[(\[<>≤≥].*\d.*|.*\d\W? ?(\+|(-|–|to|\.\.) ?\W?\d.*)|\d+(st|nd|rd|th)|#\d*")
-_UNIT = re.compile(r"[(\[]?(in )?[%$€£][)\]]?")
+_SIGNS = re.compile(r"[(\[]?(in )?([%$€£★]+|\*\*+)[)\]]?")  # a unit, or a grade such as "$$"
 _FROM = {"from", "origin", "source", "current", "previous", "prev", "before", "now", "von"}
 _TO = {"to", "destination", "dest", "target", "next", "after", "nach"}
 
@@ -105,7 +105,9 @@ def words(text: str) -> list[str]:
 
 def names(cell: Cell | None, pattern: str) -> bool:
     """Whether the cell's words are one of the alternatives in `pattern`, or its plural."""
-    return cell is not None and bool(re.fullmatch(f"(?:{pattern})s?", " ".join(words(cell.text))))
+    if cell is None:
+        return False
+    return bool(re.fullmatch(rf"(?:{pattern})(?:\Bs)?", " ".join(words(cell.text)) or cell.text))
 
 
 def mentions(cell: Cell | None, pattern: str) -> bool:
@@ -132,7 +134,7 @@ def is_word(cell: Cell) -> bool:
         return False
     lettered = text[0].isalpha() or re.search(r"[^\W\d]{3}", text)
     return bool(
-        lettered or _RANGE.fullmatch(text[:100]) or _UNIT.fullmatch(text) or spellings(text)
+        lettered or _RANGE.fullmatch(text[:100]) or _SIGNS.fullmatch(text) or spellings(text)
     )
 
 
