@@ -3,6 +3,7 @@
 python3 run.py solve models/shop.toml    any milp-pricing command
 python3 run.py test [pytest options]     the tests
 python3 run.py lint                      ruff, mypy and import-linter
+python3 run.py docs                      the manual, built into site/
 python3 run.py benchmarks [names]        the benchmarks
 python3 run.py install [extras]          only set up, perhaps with extras such as scip
 """
@@ -24,6 +25,7 @@ PYTHON = str(PROGRAMS / "python")
 TASKS = {
     "test": ("test", [[PYTHON, "-m", "pytest", "-n", "auto", "--maxprocesses", "4"]]),
     "benchmarks": ("benchmarks", [[PYTHON, "-m", "benchmarks"]]),
+    "docs": ("docs", [[PYTHON, "-m", "zensical", "build", "--clean", "--strict"]]),
     "lint": (
         "lint",
         [
