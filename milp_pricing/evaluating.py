@@ -32,7 +32,7 @@ def evaluate(
     Raises:
         InputError: A price is not on the ladder, or their number does not fit the problem.
 
-    Example:
+    Examples:
         >>> import milp_pricing as mp
         >>> round(mp.evaluate(mp.load("models/shop.toml"), [20]).value)
         1380

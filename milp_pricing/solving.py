@@ -41,7 +41,7 @@ def build(problem: Problem, formulation: str | None = None, *, block: Any = None
         UnsupportedError: The formulation cannot state the problem.
         TooLargeError: The model would not fit in memory.
 
-    Example:
+    Examples:
         >>> import milp_pricing as mp
         >>> model = mp.build(mp.load("models/shop.toml"), "lp")
         >>> len(model.flow)
@@ -64,7 +64,7 @@ def read_policy(model: "BlockData") -> Evaluation:
     Raises:
         InputError: The variables hold no solution, a fractional one, or a mixture of cycles.
 
-    Example:
+    Examples:
         >>> import milp_pricing as mp, pyomo.environ as pyo
         >>> model = mp.build(mp.load("models/shop.toml"), "lp")
         >>> _ = pyo.SolverFactory("highs").solve(model)
@@ -125,7 +125,7 @@ def solve(
         TooLargeError: The work would not fit in memory, and was refused before it began.
         SolverError: A solver failed, or its answer did not survive checking.
 
-    Example:
+    Examples:
         >>> import milp_pricing as mp
         >>> result = mp.solve(mp.load("models/shop.toml"), start=[40, 20])
         >>> print(result.status, result.cycle, result.value > result.start_value)

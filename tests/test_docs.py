@@ -6,6 +6,7 @@ import inspect
 import re
 import shlex
 import shutil
+import sys
 import tomllib
 
 import pytest
@@ -28,7 +29,7 @@ MODULES = [
     if ">>> " in path.read_text("utf-8")
 ]
 # An example that calls one of these takes seconds.
-HEAVY = re.compile(r"mp\.(fit|compare|sweep)\(|\"refine\"")
+HEAVY = re.compile(r"mp\.(fit|compare|sweep|studies\.paper_study)\(|\"refine\"")
 # Shell lines that set up or test the project, which tests/test_install.py and CI run themselves.
 SETTING_UP = {"pip install .", "python3 run.py test"}
 
@@ -58,9 +59,8 @@ def in_a_copy(tmp_path, monkeypatch):
     shutil.copytree(ROOT / "models", tmp_path / "models")
     monkeypatch.chdir(tmp_path)
     yield
-    import matplotlib.pyplot as plt
-
-    plt.close("all")
+    if pyplot := sys.modules.get("matplotlib.pyplot"):
+        pyplot.close("all")
 
 
 def write_files(page, folder):

@@ -31,7 +31,7 @@ def rule_costs(problem: Problem, **options: Any) -> "pd.DataFrame":
         UnsupportedError: A function sets an objective of its own.
         InputError: One function cannot be dropped, because another uses what it adds.
 
-    Example:
+    Examples:
         >>> import dataclasses, milp_pricing as mp
         >>> shop, never = mp.load("models/shop.toml"), mp.Count(prices=[20], max=0)
         >>> list(mp.rule_costs(dataclasses.replace(shop, size=4, rules=[never]))["binds"])

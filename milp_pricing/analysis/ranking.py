@@ -44,7 +44,7 @@ def best_policies(problem: Problem, count: int, **options: Any) -> list[Result]:
     Raises:
         UnsupportedError: Without a size, if patience is unbounded or the timing matters.
 
-    Example:
+    Examples:
         >>> import dataclasses, milp_pricing as mp
         >>> shop = dataclasses.replace(mp.load("models/shop.toml"), size=4)
         >>> [result.rank for result in mp.best_policies(shop, 2)]

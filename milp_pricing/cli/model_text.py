@@ -151,7 +151,7 @@ def _market(problem: Problem, whole: bool) -> Iterator[str]:
         forbidden = int((table == float("-inf")).sum())
         read = f", and is read every {market.block} phases" * (market.block > 1)
         yield paragraph(
-            f"A table gives the rewards of {_counted(table.size, 'window')} of {table.ndim} "
+            f"A table gives the rewards of {_counted(table.size, 'string')} of {table.ndim} "
             f"phases. It forbids {forbidden:,} of them{read}."
         )
 

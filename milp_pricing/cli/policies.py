@@ -44,7 +44,7 @@ def evaluate(
     problem, files = mp.load(file), CalendarFiles(csv, xlsx, plot)
     found = mp.evaluate(problem, prices_in(cycle), prefix=prices_in([prefix]), exact=exact)
     if found.value == -math.inf:
-        typer.echo("The cycle has a window of prices that the table forbids.", err=True)
+        typer.echo("The cycle has a string of prices that the table forbids.", err=True)
         raise typer.Exit(1)
     if json:
         extras = {"revenue_by_segment": found.revenue_by_segment}

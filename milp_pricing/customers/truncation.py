@@ -33,7 +33,7 @@ def truncate(problem: Problem, epsilon: float) -> Problem:
     Raises:
         InputError: If `epsilon` is out of range, or τ_ε is above the limit on patience.
 
-    Example:
+    Examples:
         >>> import milp_pricing as mp
         >>> stayers = mp.Segment(arrivals=[10], transitions=[[0.5]], patience="unbounded")
         >>> mp.truncate(mp.Problem(mp.Market([20], [stayers])), 0.01).segments[0].patience

@@ -40,7 +40,7 @@ def load(path: PathLike) -> Problem:
     Warns:
         InputWarning: If part of a sheet was left out, or an order of labels had to be assumed.
 
-    Example:
+    Examples:
         >>> import milp_pricing as mp
         >>> mp.load("models/shop.toml").prices
         (20, 30, 40, 50)
@@ -73,10 +73,14 @@ def load_result(path: PathLike) -> Result:
     Raises:
         InputError: If the file cannot be read, or is not a result.
 
-    Example:
+    Examples:
         >>> import milp_pricing as mp
-        >>> mp.load_result("tests/format1/result-howard.json").status == "optimal"
-        True
+        >>> import pathlib, tempfile
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     file = pathlib.Path(folder, "result.json")
+        ...     mp.save(mp.solve(mp.load("models/shop.toml")), file)
+        ...     print(mp.load_result(file).cycle)
+        (40, 40, 30, 20)
     """
     file = as_path(path)
     with located(f"{printable(str(file))}: "):

@@ -43,7 +43,7 @@ def save(item: Problem | Result | Evaluation, path: PathLike) -> None:
             function, or the file cannot be written.
         TooLargeError: If a model's file would be too large to load again.
 
-    Example:
+    Examples:
         >>> import pathlib, tempfile, milp_pricing as mp
         >>> shop = mp.load("models/shop.toml")
         >>> with tempfile.TemporaryDirectory() as folder:

@@ -36,7 +36,7 @@ _SCENARIOS = 20
 class Fit:
     """What `fit` learnt from a sales history. Printing it gives the report.
 
-    Example:
+    Examples:
         >>> import milp_pricing as mp
         >>> fitted = mp.fit("models/simulated-sales.csv", covariates=["display"])
         >>> problem = fitted.plan(horizon=4, unit_cost=1.2)
@@ -112,8 +112,12 @@ class Fit:
 
         Args:
             horizon: The number of periods. By default, a quarter of a year.
-            tail, count: As in `scenarios`.
+            tail: The share of the worst scenarios by which a calendar is judged.
+            count: The number of scenarios.
             **keys: Other fields of `Problem`, such as `unit_cost` and `rules`. They override.
+
+        Returns:
+            A `Problem` with a `horizon`.
 
         Raises:
             InputError: If `Problem` refuses a field, or `pace` is not 1.

@@ -43,7 +43,8 @@ def fit(
             "book.xlsx#Sales" names a sheet.
         prices: The ladder on which to state the markets. By default, it comes from the data.
         covariates: Columns that also move demand, such as displays and rivals' prices.
-        price, units: The names of those columns, in any letter case.
+        price: The name of the column of prices, in any letter case.
+        units: The name of the column of units sold, in any letter case.
         period: The column of dates or period numbers. By default, one that holds dates or has a
             name such as "week". With none, the rows must be in order.
         where: Keeps only the rows with these values, as in `{"product": "tea"}`.
@@ -57,7 +58,7 @@ def fit(
         InputError: If the data could be misread, hold several products or a period twice, or have
             too few rows or only one price. The message names the cause, and any cell.
 
-    Example:
+    Examples:
         >>> import milp_pricing as mp
         >>> fitted = mp.fit("models/simulated-sales.csv", covariates=["display"])
         >>> fitted.waiting_shown, fitted.prices

@@ -53,7 +53,7 @@ def try_start(search: Search, policy: Policy, in_model: TryStart | None = None) 
     with overtime():
         value, broken = search.evaluator.value(policy), search.evaluator.violations(policy)
         if value == -math.inf:
-            broken.append("a window that the table forbids")
+            broken.append("a string of prices that the table forbids")
         if not (in_model or has_functions(problem)):
             search.offer(policy)
     start = findings.start = Start(policy, tuple(broken))

@@ -94,7 +94,7 @@ def _conflict(search: Search, stopped: str | None) -> tuple[str, ...]:
         suspects.append("the model's rows and the bounds of its variables")
     if not problem.segments:
         sized = f", with size = {problem.size}" if problem.size else ""
-        suspects.append(f"the windows that the table forbids{sized}")
+        suspects.append(f"the strings of prices that the table forbids{sized}")
     return tuple(suspects or map(describe, problem.rules))
 
 

@@ -80,7 +80,7 @@ def affine_form(problem: Problem, *, exact: bool = False) -> AffineForm:
         UnsupportedError: For a reward table, strategic customers, unbounded patience, a tail below
             1, or anything that makes periods differ, such as a season or a horizon.
 
-    Example:
+    Examples:
         >>> import milp_pricing as mp
         >>> shop = mp.load("models/shop.toml")
         >>> mp.paper.affine_form(shop, exact=True).B[0] == mp.evaluate(shop, [20], exact=True).value
@@ -123,7 +123,7 @@ def revenue_pair(
         InputError: If the price is not on the ladder, or `waiting` has the wrong shape.
         UnsupportedError: For the problems that `affine_form` refuses.
 
-    Example:
+    Examples:
         >>> import milp_pricing as mp
         >>> shop = mp.load("models/shop.toml")
         >>> left, _ = mp.paper.revenue_pair(shop, 50, 3)

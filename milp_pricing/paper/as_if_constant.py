@@ -79,7 +79,7 @@ def constant_valuation_loss(
         UnsupportedError: For a reward table, a rule on sales, unbounded patience without
             `keep_leaving`, or if either solve finds no policy.
 
-    Example:
+    Examples:
         >>> import milp_pricing as mp
         >>> mp.paper.constant_valuation_loss(mp.load("models/finding-5a.toml")).most_loss > 0
         True

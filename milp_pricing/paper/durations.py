@@ -46,7 +46,7 @@ def best_lasting(problem: Problem, periods: int) -> Schedule:
             discount rate.
         TooLargeError: If the graph of long runs would not fit in memory.
 
-    Example:
+    Examples:
         >>> import milp_pricing as mp
         >>> best = mp.paper.best_lasting(mp.load("models/shop.toml"), 3)
         >>> min(periods for _, periods in best.runs) >= 3
@@ -83,7 +83,7 @@ def fixed_price_threshold(problem: Problem) -> int | float:
     Raises:
         UnsupportedError: For the problems that `best_lasting` refuses.
 
-    Example:
+    Examples:
         >>> import milp_pricing as mp
         >>> shop = mp.load("models/shop.toml")
         >>> len(mp.paper.best_lasting(shop, mp.paper.fixed_price_threshold(shop) + 1).runs)

@@ -20,7 +20,7 @@ def example_2(levels: int) -> Problem:
     Raises:
         InputError: If `levels` is out of range.
 
-    Example:
+    Examples:
         >>> import milp_pricing as mp
         >>> sorted(mp.solve(mp.paper.example_2(5), exact=True).levels)
         [2, 3, 4, 5]

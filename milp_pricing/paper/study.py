@@ -57,7 +57,8 @@ def paper_study(
         draws: Random markets for each row of Table 1.
         customers: For each simulation.
         seed: The same seed gives the same numbers.
-        workers, progress: As for `sweep`.
+        workers: As for `sweep`.
+        progress: As for `sweep`.
 
     Returns:
         Our figures beside the published ones.
@@ -65,9 +66,11 @@ def paper_study(
     Raises:
         InputError: If a count or the seed is out of range.
 
-    Example:
+    Examples:
         >>> import milp_pricing as mp
-        >>> print(mp.studies.paper_study(draws=20, customers=1000))  # doctest: +SKIP
+        >>> study = mp.studies.paper_study(draws=2, customers=1000, workers=1)
+        >>> study.table_1["f_published"].tolist()[:4]
+        [76, 43, 21, 13]
     """
     import pandas as pd
 

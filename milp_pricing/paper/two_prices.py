@@ -91,7 +91,7 @@ def two_prices(problem: Problem) -> TwoPrices:
     Raises:
         UnsupportedError: For any other market, or with a size, a horizon or a discount rate.
 
-    Example:
+    Examples:
         >>> import milp_pricing as mp
         >>> mp.paper.two_prices(mp.load("models/appendix-b.toml")).resets
         True

@@ -33,7 +33,7 @@ def fitted_sales(fitted: Any, ax: "Axes | None" = None) -> "Axes":
     Raises:
         InputError: If `fitted` is not a `Fit`.
 
-    Example:
+    Examples:
         >>> import milp_pricing as mp
         >>> mp.plot.fitted_sales(mp.fit("models/simulated-sales.csv")).get_ylabel()
         'Units'
@@ -88,7 +88,7 @@ def profit_range(
     Raises:
         InputError: If a calendar has no scenario values.
 
-    Example:
+    Examples:
         >>> import milp_pricing as mp
         >>> shop = mp.load("models/shop.toml").market
         >>> problem = mp.Problem(mp.Scenarios([shop, shop]), size=2)

@@ -43,7 +43,7 @@ def calendar(result: Result | Evaluation, ax: "Axes | None" = None) -> "Axes":
     Raises:
         InputError: If the result has no policy.
 
-    Example:
+    Examples:
         >>> import milp_pricing as mp
         >>> mp.plot.calendar(mp.evaluate(mp.load("models/shop.toml"), [40, 20])).get_ylabel()
         'Price'
@@ -92,7 +92,7 @@ def waiting(result: Result, ax: "Axes | None" = None) -> "Axes":
         InputError: If the result has no policy.
         UnsupportedError: For a reward table, which has no customers.
 
-    Example:
+    Examples:
         >>> import milp_pricing as mp
         >>> mp.plot.waiting(mp.solve(mp.load("models/shop.toml"))).get_xlabel()
         'Period of the cycle'
@@ -128,7 +128,7 @@ def save_calendar(result: Result | Evaluation, path: PathLike) -> None:
         InputError: If the result has no policy, the suffix is not an image's, or the file cannot
             be written.
 
-    Example:
+    Examples:
         >>> import tempfile, milp_pricing as mp
         >>> result = mp.solve(mp.load("models/shop.toml"))
         >>> with tempfile.TemporaryDirectory() as folder:

@@ -28,7 +28,7 @@ def value_by_pace(results: Iterable[Result], ax: "Axes | None" = None) -> "Axes"
     Raises:
         InputError: If there are no results, or they mix cycles and plans.
 
-    Example:
+    Examples:
         >>> import dataclasses, milp_pricing as mp
         >>> shop = mp.load("models/shop.toml")
         >>> results = [mp.solve(dataclasses.replace(shop, pace=pace)) for pace in (1, 2)]
@@ -49,7 +49,7 @@ def value_by_size(results: Iterable[Result], ax: "Axes | None" = None) -> "Axes"
     Raises:
         InputError: If there are no results, one has no single size, or they mix cycles and plans.
 
-    Example:
+    Examples:
         >>> import dataclasses, milp_pricing as mp
         >>> shop = mp.load("models/shop.toml")
         >>> results = [mp.solve(dataclasses.replace(shop, size=size)) for size in (2, 3)]
@@ -77,7 +77,7 @@ def history(result: Result, ax: "Axes | None" = None) -> "Axes":
     Raises:
         InputError: If the solve found neither a policy nor a bound.
 
-    Example:
+    Examples:
         >>> import milp_pricing as mp
         >>> mp.plot.history(mp.solve(mp.load("models/shop.toml"))).get_xlabel()
         'Seconds'
@@ -115,7 +115,7 @@ def profiles(comparison: "pd.DataFrame", ax: "Axes | None" = None) -> "Axes":
     Raises:
         InputError: If the table is another, or no run in it ended with a proof.
 
-    Example:
+    Examples:
         >>> import milp_pricing as mp
         >>> runs = mp.compare("models/shop.toml", methods="howard")
         >>> mp.plot.profiles(runs).get_ylabel()

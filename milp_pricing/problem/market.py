@@ -42,7 +42,7 @@ else:
 class Behaviour(StrEnum):
     """Who buys, among the customers whose valuation is at least the price. A tie buys.
 
-    Example:
+    Examples:
         >>> import milp_pricing as mp
         >>> mp.Segment(paths=[[40, 30]], behaviour="lowest-price").behaviour.name
         'LOWEST_PRICE'
@@ -79,7 +79,7 @@ class Segment:
     Warns:
         InputWarning: If a row was scaled to sum to 1, or the order of labels had to be assumed.
 
-    Example:
+    Examples:
         >>> import milp_pricing as mp
         >>> moves = [[0.8, 0.1], ["1/4", 0.5]]
         >>> mp.Segment(arrivals=[30, 10], transitions=moves, patience=2).transitions
@@ -215,7 +215,7 @@ class Market:
         InputError: If the prices do not rise, or a segment without valuations of its own has
             another number of states, or labels that contradict the prices.
 
-    Example:
+    Examples:
         >>> import milp_pricing as mp
         >>> mp.Market([20, "$29.99"], [mp.Segment(paths=[[40, 30]])]).prices
         (20, 29.99)

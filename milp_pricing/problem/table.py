@@ -1,4 +1,4 @@
-"""Revenue stated directly, as a reward for each window of prices (the paper's Section 4)."""
+"""Revenue stated directly, as a reward for each string of prices (the paper's Section 4)."""
 
 import itertools
 import math
@@ -34,15 +34,15 @@ class RewardTable:
     Attributes:
         prices: The price ladder, in rising order.
         table: `table[k0, …, kM]`, indexed from 0, is the reward per period of a phase at level
-            k0 that is followed by k1, …, kM. −inf forbids the window. Kept as a read-only array.
-        block: If above 1, windows are read only every `block` phases, from the first. They are
+            k0 that is followed by k1, …, kM. −inf forbids the string. Kept as a read-only array.
+        block: If above 1, rewards are earned only every `block` phases, from the first. Strings are
             then two blocks long, and their reward counts for each phase of the first block.
 
     Raises:
         InputError: If an axis has another length than the prices, or an entry is not a number.
         TooLargeError: If the table has too many cells.
 
-    Example:
+    Examples:
         >>> import milp_pricing as mp
         >>> mp.evaluate(mp.Problem(mp.RewardTable([1, 2], [[1, 4], [2, 1]])), [1, 2]).value
         3.0
@@ -76,15 +76,15 @@ class RewardTable:
     def from_function(
         cls, prices: Sequence[Any], reward: Callable[[Vector], Any], memory: int
     ) -> "RewardTable":
-        """Tabulate `reward(window)`, where a window is a tuple of `memory` + 1 prices.
+        """Tabulate a function of each tuple of `memory` + 1 prices.
 
         Returns:
-            The table of every window's reward.
+            The table of every string's reward.
 
         Raises:
-            TooLargeError: If there are too many windows.
+            TooLargeError: If there are too many strings of prices.
 
-        Example:
+        Examples:
             >>> import milp_pricing as mp
             >>> mp.RewardTable.from_function([1, 2], min, memory=1).table.tolist()
             [[1.0, 1.0], [1.0, 2.0]]
@@ -101,12 +101,12 @@ class RewardTable:
         A policy's value is then the paper's R: the mean of f over its blocks, divided by `block`.
 
         Returns:
-            A table whose windows are two blocks long.
+            A table whose strings of prices are two blocks long.
 
         Raises:
-            TooLargeError: If there are too many windows.
+            TooLargeError: If there are too many strings of prices.
 
-        Example:
+        Examples:
             >>> import milp_pricing as mp
             >>> mp.RewardTable.from_blocks([1, 2], lambda now, then: sum(now), block=2).table.shape
             (2, 2, 2, 2)
@@ -130,7 +130,7 @@ def _check_size(levels: int, length: int) -> None:
     if length > _MAX_WINDOW or levels**length > limits.MAX_TABLE_CELLS:
         raise TooLargeError(
             f"table has {length} axes of {levels} prices, above the limits of {_MAX_WINDOW} axes "
-            f"and {limits.MAX_TABLE_CELLS:,} cells; use fewer prices or a shorter window"
+            f"and {limits.MAX_TABLE_CELLS:,} cells; use fewer prices or a shorter memory"
         )
 
 

@@ -31,7 +31,7 @@ class Evaluation:
         history: The prices of the phases before a plan, oldest first.
         start_date, period: The problem's own, which date the periods.
 
-    Example:
+    Examples:
         >>> import milp_pricing as mp
         >>> lap = mp.evaluate(mp.load("models/shop.toml"), [40, 20])
         >>> list(lap.to_frame().columns[:6])

@@ -122,7 +122,7 @@ def _span_of(periods: int, problem: Problem) -> str:
 
 def _value(value: Number, problem: Problem) -> list[str]:
     if value == -math.inf:
-        return ["-inf: the policy uses a forbidden window of prices"]
+        return ["-inf: the policy uses a forbidden string of prices"]
     lines = [amount(value, problem)]
     if problem.horizon:
         lines[0] += f" over {_span_of(problem.horizon * problem.pace, problem)}"

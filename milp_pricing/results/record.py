@@ -13,7 +13,7 @@ from milp_pricing.results.evaluation import Evaluation
 class Status(StrEnum):
     """What a solve established. A member equals its text.
 
-    Example:
+    Examples:
         >>> import milp_pricing as mp
         >>> mp.solve(mp.load("models/shop.toml")).status == "optimal"
         True
@@ -34,7 +34,7 @@ class Certificate:
     cycle's mean reward exceeds the bound. With a discount factor β per phase, every arc has
     reward + β h[v] ≤ h[u] ≤ bound instead.
 
-    Example:
+    Examples:
         >>> import milp_pricing as mp
         >>> result = mp.solve(mp.load("models/shop.toml"), method="howard")
         >>> len(result.certificate.potentials)  # 4 prices, and a memory of 3
@@ -49,7 +49,7 @@ class Certificate:
 class WeightedCycle:
     """One cycle of a constrained LP's optimum, with its share of the flow and its own value.
 
-    Example:
+    Examples:
         >>> import milp_pricing as mp
         >>> mp.WeightedCycle(weight=0.25, cycle=(40, 20), value=1800.0).cycle
         (40, 20)
@@ -65,7 +65,7 @@ class WeightedCycle:
 class Progress:
     """The state of a running solve. `value`, `bound` and `gap` are None until they are known.
 
-    Example:
+    Examples:
         >>> import milp_pricing as mp
         >>> result = mp.solve(mp.load("models/shop.toml"), callback=lambda now: now.seconds > 60)
         >>> result.history[-1].gap < 1e-9
@@ -82,7 +82,7 @@ class Progress:
 class Effort:
     """The size of the largest model or graph solved, and the time spent on building them.
 
-    Example:
+    Examples:
         >>> import milp_pricing as mp
         >>> mp.solve(mp.load("models/shop.toml"), method="howard").effort.arcs
         256

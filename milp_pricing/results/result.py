@@ -56,7 +56,7 @@ class Result(Record):
         history: Each improvement of the value or the bound.
         problem, options, versions: What is needed to repeat the run.
 
-    Example:
+    Examples:
         >>> import milp_pricing as mp
         >>> result = mp.solve(mp.load("models/shop.toml"))
         >>> print(result.status, result.cycle, round(result.value, 2))

@@ -67,7 +67,9 @@ def compare(
             within the time limit, and by default is run both as "direct" and through `solve`.
             "problem" stands for solving the problem itself, which is all that is done by default.
         time_limit: Seconds for each run. Starting a process and loading libraries do not count.
-        gap, epsilon, prune: As for `solve`.
+        gap: As for `solve`.
+        epsilon: As for `solve`.
+        prune: As for `solve`. Without pruning, each solver gets the whole MILP.
         progress: Show a progress bar. By default, on a terminal or in a notebook.
 
     Returns:
@@ -77,7 +79,7 @@ def compare(
     Raises:
         InputError: Before any run, if a model cannot be read, or a name or a setting is wrong.
 
-    Example:
+    Examples:
         >>> import milp_pricing as mp
         >>> runs = mp.compare("models/shop.toml", formulations="lp", solvers="highs")
         >>> runs[["formulation", "method", "status"]].values.tolist()

@@ -45,7 +45,7 @@ def random_market(
     Raises:
         InputError: If the family is unknown, or a number is out of range.
 
-    Example:
+    Examples:
         >>> import milp_pricing as mp
         >>> mp.studies.random_market("walk", levels=3, patience=2, seed=0).prices
         (1, 2, 3)

@@ -67,7 +67,7 @@ def sweep(
     Raises:
         InputError: An argument is wrong, or the checkpoint belongs to another sweep.
 
-    Example:
+    Examples:
         >>> import dataclasses, milp_pricing as mp
         >>> shop = mp.load("models/shop.toml")
         >>> table = mp.sweep(lambda pace: dataclasses.replace(shop, pace=pace), {"pace": [1, 2]})

@@ -214,7 +214,7 @@ class Audit:
 
     def _compare(self, claimed: Number, value: Number | None, how: str) -> Finding:
         if value is None or value == -math.inf:
-            return "failed", "the policy uses a window that the table forbids"
+            return "failed", "the policy uses a string of prices that the table forbids"
         error = 0 if isinstance(value, Fraction) else self.claims.rounding(value)
         if (miss := abs(Fraction(value) - Fraction(claimed))) > self.claims.slack(claimed) + error:
             return "failed", f"the policy earns {float(value)!r}, {float(miss):.2g} from its value"

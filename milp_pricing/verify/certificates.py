@@ -21,7 +21,7 @@ _ARC_SECONDS = 1e-5  # for the Fractions in one arc's inequality
 def defect(problem: Problem, potentials: Array) -> str | None:
     """Why these potentials can prove nothing about this problem."""
     if problem.unbounded or phases_differ(problem) or problem.block > 1:
-        return "no graph of windows describes unbounded patience, blocks, or phases that differ"
+        return "the full graph cannot describe unbounded patience, blocks, or phases that differ"
     if np.shape(potentials) != (arc_count(problem) // len(problem.prices),):
         return f"it does not have one potential for each string of {problem.memory} prices"
     if not np.isfinite(np.asarray(potentials, dtype=float)).all():

@@ -77,7 +77,7 @@ def check(result: Result, *, seconds: float = 3) -> Check:
     Raises:
         InputError: `result` is no `Result`.
 
-    Example:
+    Examples:
         >>> import milp_pricing as mp
         >>> mp.check(mp.solve(mp.load("models/shop.toml")), seconds=1).passed
         True

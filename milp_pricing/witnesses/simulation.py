@@ -100,7 +100,7 @@ def simulate(
         UnsupportedError: For a reward table, which has no customers.
         TooLargeError: If customers of unbounded patience stay too long to be followed.
 
-    Example:
+    Examples:
         >>> import milp_pricing as mp
         >>> shop = mp.load("models/shop.toml")
         >>> low, high = mp.simulate(shop, [40, 30, 20], confidence=0.999).interval

@@ -48,7 +48,7 @@ def finish(search: Search) -> None:
     windows = listed if listed < arcs else arcs * (3 if problem.horizon else 1)
     if windows * _operations_per_window(problem) + _weighing(problem, windows) > effort:
         raise TooLargeError(
-            f"it would value {magnitude(windows)} windows of {problem.memory + 1} prices in "
+            f"it would value {magnitude(windows)} strings of {problem.memory + 1} prices in "
             "Fractions; fewer prices, a shorter patience or a slower pace would shrink that"
         )
     evaluator = Evaluator(problem, exact=True)

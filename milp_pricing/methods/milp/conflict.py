@@ -64,7 +64,7 @@ def explain(search: Search) -> None:
     narrow_down(search, names, infeasible)
     if not search.findings.conflict:
         search.findings.notes.append(
-            "Every cycle of this size has a window that the table forbids."
+            "Every cycle of this size has a string of prices that the table forbids."
         )
 
 
