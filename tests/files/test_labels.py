@@ -168,6 +168,7 @@ def test_matrix_in_another_layout(load, sheet):
             csv(["from", "to", "p"], *LONG, LONG[0]),
             "cell B9 is '30', which is listed twice for '40'",
         ),
+        (csv(["from", "to", "p"], *LONG, ["$20", 20, 0.1]), "list each move once"),
         (csv(["from", "to", "p"], *LONG, [50, 20, 1]), "long table of moves between 4 states"),
         (csv(["", 20, 30, 40, "churn"], *LEAVING, ["churn", 0.5, 0, 0, 0.5]), "cannot come back"),
         (csv(["", 20, 30, 40, "left"], *([v, 4, 3, 2, 1] for v in (20, 30, 40))), "sum to 10"),
@@ -221,6 +222,11 @@ def test_a_doubtful_order_in_time_is_shown(load, labels, expected, message):
 @pytest.mark.parametrize("heading", ["", "Season\n", "week,factor\n"])
 def test_a_count_beside_a_number_is_no_decimal_comma(load, heading):
     assert load(season=heading + "1,80%\n2,90%\n3,100%\n", size=3)[0].season == (0.8, 0.9, 1)
+
+
+def test_a_date_that_comes_again_is_refused(load):
+    with pytest.raises(mp.InputError, match="a date that comes again"):
+        load(season="2025-01-06,1\n2025-01-13,2\n2025-01-13,3\n", size=3)
 
 
 def test_an_order_in_time_can_be_stated(load):
@@ -406,7 +412,8 @@ def test_a_last_row_that_is_no_total_is_data(load, name):
 
 def test_all_among_the_rows_is_no_total_even_if_it_is_their_mean(load):
     problem, told = load(prices="tier,price\nMembers,20\nAll,30\nPremium,40\n")
-    assert (problem.prices, told) == ((20, 30, 40), "")
+    assert problem.prices == (20, 30, 40)
+    assert re.search("cell A3 is 'All'.*read as data", told)
 
 
 @pytest.mark.parametrize(

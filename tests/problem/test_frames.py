@@ -27,6 +27,14 @@ def test_a_matrix_is_matched_by_its_labels(labels):
         assert read(labels, transitions=form) == read()
 
 
+def test_numbered_names_that_fall_are_read_as_they_come_and_shown():
+    tiers = ["tier 2", "tier 1"]
+    moves = pd.DataFrame([[0.5, 0.25], [0, 0.75]], tiers, tiers)
+    with pytest.warns(mp.InputWarning, match=r"tier 2 → prices\[0\]"):
+        segment = mp.Segment(arrivals=[1, 2], transitions=moves, patience=1)
+    assert segment.transitions == ((0.5, 0.25), (0, 0.75))
+
+
 def test_a_crosstab_with_margins():
     moves = pd.DataFrame(
         {"now": ["low", "low", "mid", "high"], "next": ["low", "mid", "high", "mid"]}

@@ -1,22 +1,20 @@
 """A matrix of transitions, kept as a square or as a long table of from, to and chance."""
 
 import dataclasses
-import functools
 import re
 
 from milp_pricing.core import limits
 from milp_pricing.core.cells import Cell, Row
-from milp_pricing.core.errors import InputError, shown
+from milp_pricing.core.errors import InputError
 from milp_pricing.core.numbers import Number
-from milp_pricing.problem.chains import ROUNDING
+from milp_pricing.problem.labelled.leavers import without_leavers
 from milp_pricing.problem.labelled.long import entries
-from milp_pricing.problem.labelled.states import States, key_of, keys, stated_order
+from milp_pricing.problem.labelled.states import States, keys, stated_order
 from milp_pricing.problem.labelled.table import (
-    ID,
     INDEX,
     Table,
-    amount,
     cell_at,
+    chance,
     counts_from,
     direction_of,
     directions,
@@ -25,12 +23,11 @@ from milp_pricing.problem.labelled.table import (
     mentions,
     names,
 )
-from milp_pricing.problem.labelled.totals import without_total_column, without_total_rows
+from milp_pricing.problem.labelled.totals import SUMS, without_total_column, without_total_rows
 
 _OPPOSITE = {"from": "to", "to": "from"}
 _NO_MOVE = Cell(0, 0, "0", 0)
 _MOST_WAYS_OUT = 10
-_LEAVING = r"leav\w+|left|exit\w*|churn\w*|lost|gone|quit|out|drop\w*"
 
 
 def matrix(table: Table, states: States) -> list[list[Number]]:
@@ -43,7 +40,7 @@ def matrix(table: Table, states: States) -> list[list[Number]]:
     else:
         table = table.under_first_row() if _labels_the_columns(table, states) else table
         table = without_total_rows(without_total_column(_aligned(table, size)), by_state=True)
-    table = _without_leavers(table, states)
+    table = without_leavers(table, states)
     if ends and table.width - 1 != size:
         raise InputError(
             f"is a long table of moves between {table.width - 1} states, but there are {size} "
@@ -51,12 +48,10 @@ def matrix(table: Table, states: States) -> list[list[Number]]:
         )
     margin = max(table.width - size, table.margin)
     _check_shape(table, margin, size)
-    rows = [[_chance(cell_at(row, margin + at)) for at in range(size)] for row in table.body]
+    rows = [[chance(cell_at(row, margin + at)) for at in range(size)] for row in table.body]
     down, across = _orders(table, margin, states)
     rows = [[rows[row][column] for column in across] for row in down]
-    if not ends and _is_transposed(table, margin, rows):
-        return list(map(list, zip(*rows, strict=True)))
-    return rows
+    return list(map(list, zip(*rows, strict=True))) if _is_transposed(table, margin, rows) else rows
 
 
 def _orders(table: Table, margin: int, states: States) -> tuple[list[int], list[int]]:
@@ -75,10 +70,6 @@ def _orders(table: Table, margin: int, states: States) -> tuple[list[int], list[
     if len(orders) == 1 and orders[0] != sorted(orders[0]):
         table.warn("only one side has labels, and the other was taken to be in the same order")
     return orders[0], orders[-1]
-
-
-def _chance(cell: Cell) -> Number:
-    return 0 if -ROUNDING < float(cell.number or 0) < 0 else amount(cell)
 
 
 def _labels_the_columns(table: Table, states: States) -> bool:
@@ -103,70 +94,6 @@ def _aligned(table: Table, size: int) -> Table:
     return dataclasses.replace(table, header=header)
 
 
-def _without_leavers(table: Table, states: States) -> Table:
-    """Leave out the states of those who have left, whose chance is what the rest of a row lacks."""
-    start = table.margin
-    while start < min(2, table.width) and _holds_labels(table, start, states):
-        start += 1
-    spare = len(table.header) - start - states.size
-    if spare <= 0 or len(gone := _ways_out(table, start, states.size)) != spare:
-        return table
-    headings = [table.header[at] for at in gone]
-    unknown = [cell for cell in headings if not mentions(cell, _LEAVING)]
-    left, body = {key_of(cell.text) for cell in headings}, []
-    for row in table.body:
-        chances = {at: _chance(cell_at(row, at)) for at in range(start, table.width)}
-        label, total = cell_at(row, start - 1), float(sum(chances.values()))
-        if start and (key_of(label.text) in left or mentions(label, _LEAVING)):
-            if any(chance for at, chance in chances.items() if at not in gone):
-                raise label.fault("but customers who have left cannot come back")
-            continue
-        if total and abs(total - 1) > 0.005 * len(chances):
-            raise _not_a_whole((unknown or headings)[0], total)
-        body.append(row)
-    if unknown:
-        table.warn(
-            f"the chances of {shown([c.text for c in unknown])} were read as those of leaving"
-        )
-    table = dataclasses.replace(table, body=body or table.body)
-    return functools.reduce(Table.without_column, gone[::-1], table)
-
-
-def _holds_labels(table: Table, column: int, states: States) -> bool:
-    side = table.column(column)
-    counting = len(side) > 1 and (counts_from(side, 1) or (counts_from(side, 0) and len(side) > 2))
-    headed = column == 0 and names(table.heading(0), ID)
-    return counting or headed or any(map(is_word, side)) or states.are_named_by(side)
-
-
-def _ways_out(table: Table, start: int, size: int) -> list[int]:
-    """The columns that are named for leaving, or from whose state no row leads anywhere else."""
-    rows = {key_of(cell_at(row, start - 1).text): row for row in table.body if start}
-    tops = {at: key_of(table.header[at].text) for at in range(start, len(table.header))}
-    named = [at for at in tops if mentions(table.header[at], _LEAVING)]
-    if len(tops) - len(named) == size or not rows or not rows.keys() <= set(tops.values()):
-        return named
-    # A heading with a number may be a valuation that the model lacks.
-    return [
-        at
-        for at, key in tops.items()
-        if not mentions(table.header[at], r"\d+|total|sum|all")
-        and (key not in rows or (len(rows) > size and cell_at(rows[key], at).number in (1, 100)))
-    ]
-
-
-def _not_a_whole(heading: Cell, total: float) -> InputError:
-    if mentions(heading, _LEAVING):
-        return heading.fault(
-            f"so the chances from each state must sum to 1, but some sum to {total:.6g}; divide "
-            "counts or percentages by their row's sum, but shares of a column will not do"
-        )
-    return heading.fault(
-        f"one column more than there are valuations, and with it a row sums to {total:.6g}; remove "
-        "it, or if it is for those who leave, give chances that sum to 1, not percentages"
-    )
-
-
 def _check_shape(table: Table, margin: int, size: int) -> None:
     if len(table.body) != size:
         for cell in table.body[0][1:]:
@@ -179,7 +106,7 @@ def _check_shape(table: Table, margin: int, size: int) -> None:
         )
     sides = {cell.text for row in table.body for cell in row[:margin]}
     for cell in table.header[margin:]:
-        if margin and mentions(cell, "total|sum|all") and cell.text not in sides:
+        if margin and names(cell, SUMS) and cell.text not in sides:
             raise cell.fault("but its column is not the sum of the others; remove it")
     if table.margin and table.width - table.margin != size:
         raise InputError(f"has {table.width - table.margin} columns, for {size} valuations")
@@ -283,4 +210,5 @@ def _from_long(table: Table, size: int, source: int, target: int) -> Table:
         [label, *(moves.get((start, end), _NO_MOVE) for end in labels)]
         for start, label in (sides if len(sides) >= size else labels).items()
     ]
-    return dataclasses.replace(table, header=[Cell(0, 0), *labels.values()], body=body, margin=1)
+    header = [Cell(0, 0), *labels.values()]
+    return dataclasses.replace(table, header=header, body=body, margin=1, titles=())

@@ -41,7 +41,7 @@ def paths(table: Table, top: Number | None) -> tuple[list[list[Number]], Row]:
     """The paths and their labels. Numbers far above the `top` price are unlikely valuations."""
     if columns := _long_columns(table):
         return _from_long(without_total_rows(table), *columns)
-    if _numbers_the_columns(table, top):
+    if _begins_with_ages(table, top):
         table = table.under_first_row()
     table = without_total_rows(without_total_column(table))
     table = _with_labels_first(table)
@@ -76,7 +76,7 @@ def _far_above(cells: Row, top: Number | None, times: int) -> bool:
     )
 
 
-def _numbers_the_columns(table: Table, top: Number | None) -> bool:
+def _begins_with_ages(table: Table, top: Number | None) -> bool:
     """Whether the first row is a header of numbers, such as pandas' 0, 1, 2 or some years."""
     row = table.body[0]
     ages = list(itertools.dropwhile(is_word, row))
@@ -209,7 +209,7 @@ def _check_totals(table: Table, rows: list[Row], labels: Row, top: Number | None
 
 def _long_columns(table: Table) -> tuple[int, int] | None:
     """The columns of the customer and of the period, if each row is one visit."""
-    if table.width < 3 or sum(map(bool, map(_series, table.header))) > 1:
+    if sum(map(bool, map(_series, table.header))) > 1:
         return None
     if (table.margin, table.width) == (2, 3) and not mentions(table.heading(0), TIME):
         return 0, 1  # a Series with two levels of index

@@ -12,6 +12,7 @@ from milp_pricing.core.cells import Cell, Row
 from milp_pricing.core.errors import InputError, InputWarning, printable, shown
 from milp_pricing.core.numbers import Number
 from milp_pricing.core.spelt_dates import spellings
+from milp_pricing.problem.chains import ROUNDING
 
 MISSING = ("", "nan", "na", "n/a", "null", "none", "<na>", "nat")
 TIME = (
@@ -95,6 +96,11 @@ def amount(cell: Cell) -> Number:
     if (value := cell.value()) < 0:
         raise InputError(f"{cell} is {shown(value)}, but must not be negative")
     return value
+
+
+def chance(cell: Cell) -> Number:
+    """The same, where a remainder's rounding may have left a little less than 0."""
+    return 0 if -ROUNDING < float(cell.number or 0) < 0 else amount(cell)
 
 
 def words(text: str) -> list[str]:

@@ -10,10 +10,10 @@ from milp_pricing.problem.labelled.table import Table, names
 
 Statistic = Callable[[list[float]], float]
 
-_SUMS = r"(.* )?(sub)?(total|sum)( .*)?|all|overall|(ins)?gesamt|summe|tota+le?"
+SUMS = r"(.* )?(sub)?(total|sum)( .*)?|all|overall|(ins)?gesamt|summe|tota+le?"
 # What a line with each name may hold. The totals of a pivot table are often means.
 _STATISTICS: dict[str, tuple[Statistic, ...]] = {
-    _SUMS: (sum, statistics.fmean),
+    SUMS: (sum, statistics.fmean),
     r"(\w+ )?(mean|average|avg)|mittelwert|moyenne": (statistics.fmean,),
     r"(\w+ )?median": (statistics.median,),
     "count|n": (len,),
@@ -38,16 +38,18 @@ def adds_up(line: Row, others: Sequence[Row], statistic: Statistic = sum) -> boo
 
 def without_total_rows(table: Table, by_state: bool = False) -> Table:
     """Leave out the rows that are named as totals, and add up. A state may be "average"."""
-    pattern, rows = _SUMS if by_state else "|".join(_STATISTICS), table.body
+    pattern, rows = SUMS if by_state else "|".join(_STATISTICS), table.body
     labels = [
         next((c for c in row[:3] if c.number is None and names(c, pattern)), None) for row in rows
     ]
-    labels[1:-1] = [None if names(label, "all|count|n") else label for label in labels[1:-1]]
+    labels[:-1] = [None if names(label, "n") else label for label in labels[:-1]]  # a mere letter
     data = [row for row, label in zip(rows, labels, strict=True) if not label]
     body: list[Row] = []
     group = 0  # where the rows since the last total begin
     for row, label in zip(rows, labels, strict=True) if data else ():
-        if label and _is_total(label, [Cell(0, 0), *row[1:]], data, body[group:]):
+        # The middle price of three is often their mean, and may be for "all".
+        inner = names(label, "all") and row is not rows[0] and row is not rows[-1]
+        if label and not inner and _is_total(label, [Cell(0, 0), *row[1:]], data, body[group:]):
             table.warn(f"the row of totals at {label}, {shown(label.text)}, was left out")
             group = len(body)
             continue
@@ -61,10 +63,10 @@ def without_total_rows(table: Table, by_state: bool = False) -> Table:
 def without_total_column(table: Table) -> Table:
     """Leave out a last column that is headed as totals, if it adds up."""
     last = table.width - 1
-    if names(heading := table.heading(last), f"{_SUMS}|σ|check"):
+    if names(heading := table.heading(last), f"{SUMS}|σ|check"):
         parts = [table.column(other) for other in range(table.margin, last)]
         for labels in range(min(3, len(parts) - 1)):  # numbers may label the rows
-            if any(adds_up(table.column(last), parts[labels:], s) for s in _STATISTICS[_SUMS]):
+            if any(adds_up(table.column(last), parts[labels:], s) for s in _STATISTICS[SUMS]):
                 table.warn(f"the column of totals under {heading} was left out")
                 return table.without_column(last)
     return table
