@@ -461,6 +461,7 @@ def test_a_spare_state_that_nobody_leaves_is_for_leavers(load, sheet):
         (csv(["", 20, 30, 40, "n"], *([*r[:4], 120] for r in LEAVING)), "cell E1 is 'n'.*remove"),
         (csv(["(%)", 20, 30, 40, "D"], *([r[0], 50, 30, 10, 10] for r in LEAVING)), "percentages"),
         (csv(["", 20, 30, 40, "D"], *LEAVING, ["D", 0.5, 0, 0, 0.5]), "has 4 rows"),
+        (csv(["", "a", "b", "c", "D", "E"], *([*r, 0] for r in LEAVING)), "and the columns$"),
         (csv(["", 20, 30, 40, 50], *LEAVING), "more than 3 columns"),
     ],
 )

@@ -113,9 +113,11 @@ def _check_shape(table: Table, margin: int, size: int) -> None:
     if not margin and is_text(table.column(0)):
         raise InputError(f"has {table.width - 1} columns of numbers, for {size} valuations")
     if margin > 2:  # room for pandas' index beside the user's own labels
-        raise max([*table.body, table.header], key=len)[-1].fault(
-            f"but a row needs only {size} numbers; with decimal commas, separate cells by ';'"
-        )
+        row = max([*table.body, table.header], key=len)
+        advice = "remove the other columns, or label the states alike in the rows and the columns"
+        if not any("." in cell.text for line in table.body for cell in line):
+            advice += "; with decimal commas, separate cells by ';'"
+        raise row[-1].fault(f"but a row needs only {size} numbers; {advice}")
 
 
 def _check_labels(side: Row, table: Table, states: States, marked: bool) -> None:
