@@ -2,14 +2,12 @@
 
 import dataclasses
 import statistics
-from typing import Any
-
-import pyomo.environ as pyo
 
 import milp_pricing as mp
+from benchmarks.as_functions import with_functions
 from benchmarks.measure import EXPECTED, INPUTS, agree, show, timed
 
-WHOLE_SECONDS = 120
+WHOLE_SECONDS = 30
 SEEDS = range(5)
 
 
@@ -33,13 +31,13 @@ def calendars() -> None:
             agree(pruned.value, whole.value, "the whole model")
         ratios.append(whole_seconds / seconds)
         over = "" if whole.status == "optimal" else "> "
-        sizes = [path.stem, pruned.effort.arcs * problem.size]
+        sizes = [path.stem, len(problem.prices) ** (problem.memory + 1) * problem.size]
         comparison = [f"{over}{whole_seconds:.3g}", f"{over}{ratios[-1]:.3g}"]
         rows.append([*sizes, seconds, *comparison, function_seconds, max(draws)])
     rows.append(["geometric mean", "", "", "", statistics.geometric_mean(ratios), "", ""])
     show(
         "Calendars, proved optimal",
-        "Input|Flows|Pruned, s|Whole, s|Ratio|Rules as functions, s|Slowest other draw, s",
+        "Input|Flows|Default, s|Whole, s|Ratio|Rules as functions, s|Slowest other draw, s",
         rows,
     )
 
@@ -58,27 +56,6 @@ def proved(problem: mp.Problem) -> tuple[mp.Result, float]:
     if result.status != "optimal":
         raise RuntimeError(f"the pruned MILP ended {result.status}")
     return result, seconds
-
-
-def with_functions(problem: mp.Problem) -> mp.Problem:
-    """The inputs' count, window, average price and pin, written as a user's own Pyomo."""
-    count, window, average, pin = problem.rules
-
-    def own_rules(model: Any) -> None:
-        def priced_in(prices: Any, t: int) -> Any:
-            return sum(model.choose[t, k] for k in model.levels if model.ladder[k] in prices)
-
-        @model.Constraint(model.phases)
-        def spacing(model: Any, end: int) -> Any:
-            recent = (model.phases.prevw(end, back) for back in range(window.length))
-            return sum(priced_in(window.prices, t) for t in recent) <= window.max
-
-        promotions = sum(priced_in(count.prices, t) for t in model.phases)
-        model.budget = pyo.Constraint(expr=promotions <= count.max)
-        model.fair = pyo.Constraint(expr=sum(model.price.values()) <= average.max * problem.size)
-        model.opening = pyo.Constraint(expr=priced_in(pin.prices, pin.phases[0]) == 1)
-
-    return dataclasses.replace(problem, rules=[own_rules])
 
 
 def redrawn(problem: mp.Problem, family: str, seed: int) -> mp.Problem:

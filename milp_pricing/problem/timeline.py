@@ -2,8 +2,8 @@
 
 A *calendar* is a price for each of `size` phases. A `Cycle` repeats it for ever, and a `Plan` plays
 it once. Here phases count from 0, and any whole number is a phase: a negative one lies before the
-calendar, and one from `size` on lies after it. Nothing else in the package wraps an index, but for
-the reference solver and the simulator, which stay independent.
+calendar, and one from `size` on lies after it. Rules, models and evaluation all ask a timeline what
+lies there. The reference solver and the simulator work it out for themselves, to stay independent.
 """
 
 import datetime

@@ -16,6 +16,7 @@ from scipy import sparse
 
 from milp_pricing.core.budget import memory_limit
 from milp_pricing.core.numbers import Array
+from milp_pricing.customers.demand import levels_in
 from milp_pricing.formulations.scenarios import market_problems
 from milp_pricing.methods.calendars.automaton import Automaton
 from milp_pricing.methods.calendars.elimination import eliminated
@@ -150,10 +151,8 @@ class SortedMaster:
 
         `values[n, market]` and `units[n, market, phase]` are also taken as 0 unless given.
         """
-        phases, timeline = np.arange(self.timeline.size), self.timeline
-        before = np.roll(levels, 1, axis=1)
-        if not timeline.repeats:
-            before[:, 0] = timeline.given_level(-1) or 0
+        phases = np.arange(self.timeline.size)
+        before = np.maximum(levels_in(self.timeline, levels, phases - 1), 0)
         columns = [self.choose[phases, levels], self.move[phases, before, levels]]
         data = [np.ones(levels.shape), np.ones(levels.shape)]
         data[1][:, 0] = not self.launch
