@@ -57,7 +57,7 @@ class Problem:
     Raises:
         InputError: If a field is wrong, or cannot go with another. The message names the key.
 
-    Example:
+    Examples:
         >>> import milp_pricing as mp
         >>> market = mp.load("models/shop.toml").market
         >>> mp.Problem(market, horizon=13, history=[50, 35, 50], after=[50]).horizon

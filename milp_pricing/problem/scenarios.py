@@ -28,7 +28,7 @@ class Scenarios:
     Raises:
         InputError: If the ladders differ, or a list has another length than `markets`.
 
-    Example:
+    Examples:
         >>> import milp_pricing as mp
         >>> slow, busy = (
         ...     mp.Market([20], [mp.Segment(arrivals=[count], transitions=[[0]], patience=0)])

@@ -49,7 +49,7 @@ def advance(problem: Problem, prices: Any, **changes: Any) -> Problem:
     Raises:
         InputError: If the problem is no plan, no phase would be left, or `stock` is missing.
 
-    Example:
+    Examples:
         >>> import dataclasses, milp_pricing as mp
         >>> quarter = dataclasses.replace(mp.load("models/shop.toml"), horizon=13)
         >>> later = mp.advance(quarter, [40])

@@ -17,7 +17,7 @@ from milp_pricing.problem.rules.base import Calendar, RangeRule, Rule, SameInEve
 class Count(RangeRule, SameInEveryPhase):
     """The number of phases priced in `prices` is in range.
 
-    Example:
+    Examples:
         >>> import dataclasses, milp_pricing as mp
         >>> rule = mp.Count(prices=[20], max=1)
         >>> shop = dataclasses.replace(mp.load("models/shop.toml"), size=4, rules=[rule])
@@ -45,7 +45,7 @@ class Count(RangeRule, SameInEveryPhase):
 class Window(RangeRule, SameInEveryPhase):
     """In every `length` consecutive phases, the number priced in `prices` is in range.
 
-    Example:
+    Examples:
         >>> import dataclasses, milp_pricing as mp
         >>> rule = mp.Window(prices=[20], length=2, max=1)
         >>> shop = dataclasses.replace(mp.load("models/shop.toml"), size=4, rules=[rule])
@@ -86,7 +86,7 @@ class Hold(RangeRule, SameInEveryPhase):
 
     A fixed price is an endless run: it meets any `min`, and no `max`.
 
-    Example:
+    Examples:
         >>> import dataclasses, milp_pricing as mp
         >>> rule = mp.Hold(min=2)
         >>> shop = dataclasses.replace(mp.load("models/shop.toml"), size=4, rules=[rule])
@@ -114,7 +114,7 @@ class Hold(RangeRule, SameInEveryPhase):
 class Step(SameInEveryPhase):
     """No price change rises by more than `max_rise` or drops by more than `max_drop`, in money.
 
-    Example:
+    Examples:
         >>> import dataclasses, milp_pricing as mp
         >>> rule = mp.Step(max_drop=10)
         >>> shop = dataclasses.replace(mp.load("models/shop.toml"), size=4, rules=[rule])
@@ -143,7 +143,7 @@ class Step(SameInEveryPhase):
 class Changes(RangeRule, SameInEveryPhase):
     """The number of price changes in a cycle or a plan is in range.
 
-    Example:
+    Examples:
         >>> import dataclasses, milp_pricing as mp
         >>> rule = mp.Changes(max=2)
         >>> shop = dataclasses.replace(mp.load("models/shop.toml"), size=4, rules=[rule])
@@ -165,7 +165,7 @@ class Changes(RangeRule, SameInEveryPhase):
 class Markdown(SameInEveryPhase):
     """The price rises at most once in a cycle, and never in a plan.
 
-    Example:
+    Examples:
         >>> import dataclasses, milp_pricing as mp
         >>> rule = mp.Markdown()
         >>> shop = dataclasses.replace(mp.load("models/shop.toml"), size=4, rules=[rule])
@@ -183,7 +183,7 @@ class Markdown(SameInEveryPhase):
 class AveragePrice(RangeRule, SameInEveryPhase):
     """The mean of the phases' prices is in range.
 
-    Example:
+    Examples:
         >>> import dataclasses, milp_pricing as mp
         >>> rule = mp.AveragePrice(min=40)
         >>> shop = dataclasses.replace(mp.load("models/shop.toml"), size=4, rules=[rule])
@@ -206,7 +206,7 @@ class AveragePrice(RangeRule, SameInEveryPhase):
 class Pin(Rule):
     """The `phases`, counted from 1 or named by dates, are priced in `prices`.
 
-    Example:
+    Examples:
         >>> import dataclasses, milp_pricing as mp
         >>> rule = mp.Pin(phases=[2], prices=[20, 30])
         >>> shop = dataclasses.replace(mp.load("models/shop.toml"), size=4, rules=[rule])

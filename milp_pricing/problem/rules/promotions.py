@@ -23,7 +23,7 @@ class Promotion(Rule):
         exempt: Phases, by number or date, that count as outside `prices` whatever their price. In
             a plan, 0, −1, … name the last phases of its history.
 
-    Example:
+    Examples:
         >>> import dataclasses, milp_pricing as mp
         >>> rule = mp.Promotion(prices=[20, 30], min_gap=2)
         >>> shop = dataclasses.replace(mp.load("models/shop.toml"), size=4, rules=[rule])
@@ -88,7 +88,7 @@ class PriorLow(SameInEveryPhase):
 
     Each price that is below the one before it is at most (1 − `min_cut`) times that lowest price.
 
-    Example:
+    Examples:
         >>> import dataclasses, milp_pricing as mp
         >>> rule = mp.PriorLow(length=2, min_cut=0.1)
         >>> shop = dataclasses.replace(mp.load("models/shop.toml"), size=4, rules=[rule])

@@ -12,7 +12,7 @@ from milp_pricing.problem.rules.base import Calendar, RangeRule, SameInEveryPhas
 class AverageSales(RangeRule, SameInEveryPhase):
     """The mean units sold per period are in range.
 
-    Example:
+    Examples:
         >>> import dataclasses, milp_pricing as mp
         >>> rule = mp.AverageSales(max=10)
         >>> shop = dataclasses.replace(mp.load("models/shop.toml"), size=4, rules=[rule])
@@ -33,7 +33,7 @@ class AverageSales(RangeRule, SameInEveryPhase):
 class PhaseSales(RangeRule, SameInEveryPhase):
     """The units sold during each phase, to all customers, are in range.
 
-    Example:
+    Examples:
         >>> import dataclasses, milp_pricing as mp
         >>> rule = mp.PhaseSales(max=100)
         >>> shop = dataclasses.replace(mp.load("models/shop.toml"), size=4, rules=[rule])
@@ -54,7 +54,7 @@ class DiscountSpend(RangeRule, SameInEveryPhase):
 
     That is the sum over the phases of max(0, `regular` − price) × units.
 
-    Example:
+    Examples:
         >>> import dataclasses, milp_pricing as mp
         >>> rule = mp.DiscountSpend(regular=50, max=1000)
         >>> shop = dataclasses.replace(mp.load("models/shop.toml"), size=4, rules=[rule])
