@@ -4,6 +4,7 @@ Solvers drop coefficients that are too large or too small without a word, and ca
 So every model is vetted here before any solver sees it.
 """
 
+import dataclasses
 import math
 from collections.abc import Callable
 from typing import Any
@@ -72,23 +73,20 @@ def to_program(
     matrix.data *= units[matrix.indices]
     cost *= units
     widened = np.array(list(map(by_component(may_widen), constraints)), dtype=bool)
+    stated = (matrix.copy(), row_limits.copy()) if widened.any() else None
     owners = _widen(matrix, row_limits, bounds / units[:, None], owners, widened)
-    scale, largest = row_scales(matrix)
+    _, largest = row_scales(matrix)
     for entry in np.flatnonzero(np.abs(matrix.data) * _WIDEST_ROW < largest[owners]):
         if not may_be_faint(variable := variables[matrix.indices[entry]]):
             raise _too_faint(constraints[owners[entry]], variable)
     faint = (cost != 0) & (np.abs(cost) * _WIDEST_ROW < np.abs(cost).max(initial=0))
     for column in np.flatnonzero(faint & own & integer & (bounds[:, 1] > bounds[:, 0] + 100)):
         raise _too_faint(objective, variables[column])
-    matrix.data *= scale[owners]
-    return Program(
+    program = Program(
         cost=sense * cost,
         offset=sense * float(offset),
         sense=sense,
-        matrix=matrix,
-        row_lower=_within_reach(row_limits[:, 0] * scale),
-        row_upper=_within_reach(row_limits[:, 1] * scale),
-        row_scale=scale,
+        **_scaled_rows(matrix, row_limits),
         column_scale=units,
         lower=bounds[:, 0] / units,
         upper=bounds[:, 1] / units,
@@ -99,6 +97,18 @@ def to_program(
         variables=variables,
         constraints=constraints,
     )
+    if stated is None or stated[0].nnz == matrix.nnz:
+        return program
+    unwidened = dataclasses.replace(program, **_scaled_rows(*stated))
+    return dataclasses.replace(program, unwidened=unwidened)
+
+
+def _scaled_rows(matrix: Any, limits: Array) -> dict[str, Any]:
+    """The fields of a program for these rows, which are scaled in place."""
+    scale, _ = row_scales(matrix)
+    matrix.data *= np.repeat(scale, np.diff(matrix.indptr))
+    lower, upper = _within_reach(limits.T * scale)
+    return {"matrix": matrix, "row_lower": lower, "row_upper": upper, "row_scale": scale}
 
 
 class _Reader:

@@ -9,6 +9,7 @@ import numpy as np
 
 from milp_pricing.backends import highs
 from milp_pricing.backends.answer import Answer, Request, overtime
+from milp_pricing.backends.big_m import tightened
 from milp_pricing.backends.program import FIXING_NOISE, Program
 from milp_pricing.backends.settings import family, translated
 from milp_pricing.core.budget import Stopped
@@ -80,7 +81,9 @@ def _solve_checked(name: str, program: Program, request: Request, magnitude: flo
         options=options,
         on_progress=(lambda answer: listener(unscaled(answer))) if listener else None,
     )
-    scaled = dataclasses.replace(program, cost=scale * program.cost, offset=scale * program.offset)
+    scaled = dataclasses.replace(
+        tightened(program), cost=scale * program.cost, offset=scale * program.offset
+    )
     if name == "highs":
         return unscaled(highs.solve(scaled, request))
     from milp_pricing.backends import external

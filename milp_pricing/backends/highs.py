@@ -16,6 +16,7 @@ import highspy
 import numpy as np
 
 from milp_pricing.backends.answer import Answer, Request
+from milp_pricing.backends.big_m import is_risky
 from milp_pricing.backends.program import Program
 from milp_pricing.core.budget import INTERRUPT, TIME_LIMIT, Stopped, checkpoint, seconds_left
 from milp_pricing.core.errors import InputError, SolverError, shown
@@ -40,6 +41,8 @@ def version() -> str:
 
 
 def solve(program: Program, request: Request) -> Answer:
+    if is_risky(program):
+        request = dataclasses.replace(request, options={"presolve": "off", **request.options})
     if request.start and np.delete(program.integer, request.start[0]).any():
         completed = _completed_start(program, request)
         if completed.stopped:

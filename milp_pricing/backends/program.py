@@ -22,7 +22,8 @@ class Program:
 
     The Pyomo objective is `sense` times that. Row i is `row_scale[i]` times `constraints[i]`, and
     any rows after those are cuts. Variable j is `column_scale[j]` times x[j]; that scale is 1 but
-    for the user's `own` variables. `own_rows` marks the constraints that the user wrote.
+    for the user's `own` variables. `own_rows` marks the constraints that the user wrote. If tiny
+    terms were moved into some rows' limits, `unwidened` is the program as the model states it.
     """
 
     cost: Array
@@ -41,6 +42,7 @@ class Program:
     model: Any
     variables: list[Any]
     constraints: list[Any]
+    unwidened: "Program | None" = None
 
     @cached_property
     def _column_of(self) -> dict[int, int]:

@@ -12,17 +12,21 @@ the tail's quantile.
 """
 
 from collections.abc import Callable
+from itertools import compress
 from typing import Any
 
 import pyomo.environ as pyo
 
+from milp_pricing.core.errors import UnsupportedError
 from milp_pricing.formulations.choices import add_sales, timeline
 from milp_pricing.formulations.common import Model, counting_set, maximise_value, total
-from milp_pricing.formulations.magnitudes import largest_value
+from milp_pricing.formulations.magnitudes import largest_value, most_sales
 from milp_pricing.problem.policy import has_functions, needs_sales
 from milp_pricing.problem.problem import Problem
 from milp_pricing.problem.scenarios import Scenarios, chances, most_weights
 from milp_pricing.problem.variants import each_scenario, needs_each_scenario
+
+_WIDEST_SPREAD = 1e5
 
 
 def market_problems(problem: Problem, editable: bool = False) -> list[Problem]:
@@ -63,7 +67,14 @@ def add_markets(model: Model, fill: Callable[[Model, int], Any], editable: bool 
 
 def _tail_mean(model: Model, exact: bool) -> Any:
     """Add the block `tail`, whose variables count in a unit that no value exceeds."""
-    unit = max(largest_value(each, timeline(model)) for each in each_scenario(model.problem))
+    each = each_scenario(model.problem)
+    sizes = [largest_value(one, timeline(model)) for one in each]
+    busy = (most_sales(one, timeline(model)).any() for one in each)
+    if (unit := max(sizes)) > _WIDEST_SPREAD * min(compress(sizes, busy), default=unit):
+        raise UnsupportedError(
+            f"one scenario's market is over {_WIDEST_SPREAD:,.0f} times another's, so a solver "
+            'cannot weigh their tail; check their arrivals, or use method="reference"'
+        )
     weight = dict(enumerate(map(float, most_weights(model.problem.market)), start=1))
     tail = model.tail = pyo.Block(concrete=True)
     threshold = tail.threshold = pyo.Var(bounds=(-1, 1))

@@ -22,6 +22,7 @@ from milp_pricing.methods.edited import conflicts, duals
 from milp_pricing.methods.edited.linear import solve_lp
 from milp_pricing.methods.milp import size_by_size
 from milp_pricing.methods.milp.integer import (
+    as_stated,
     columns_for,
     is_relaxed,
     offer_solution,
@@ -123,13 +124,13 @@ class EditedModel:
         search, model = self._search, self._model
         held = self._program.with_values(*columns_for(model, self._program, policy))
         answer = solve_scaled(search, held)
-        if answer.x is None:
+        if (x := as_stated(search, model, held, answer.x)) is None:
             if answer.stopped:
                 raise Stopped(answer.stopped)
             return None
-        if offer_solution(search, model, held, answer.x, policy):
-            held.load(answer.x)
-        return held.score(answer.x)
+        if offer_solution(search, model, held, x, policy):
+            held.load(x)
+        return held.score(x)
 
     def _read_duals(self, relaxed: bool, answer: Answer) -> None:
         if answer.finished and answer.x is not None and (relaxed or duals.suffixes(self._model)):

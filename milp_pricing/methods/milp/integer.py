@@ -10,6 +10,7 @@ import numpy as np
 from milp_pricing.backends.answer import Answer, overtime
 from milp_pricing.backends.program import Program
 from milp_pricing.core.budget import Stopped
+from milp_pricing.core.errors import SolverError
 from milp_pricing.core.numbers import Array
 from milp_pricing.formulations.common import Model
 from milp_pricing.formulations.reading import NoPolicy, read_mixture, setting, subtours
@@ -48,7 +49,8 @@ def solve_integer_model(
 
     def take(answer: Answer) -> None:
         with overtime():
-            if (x := answer.x) is not None and relaxed:
+            x = answer.x if relaxed else as_stated(search, model, uncut, answer.x)
+            if x is not None and relaxed:
                 _offer_if_whole(search, model, uncut, x)
             if x is not None and (relaxed or offer_tour(x)) and loads:
                 uncut.load(x)
@@ -79,6 +81,23 @@ def solve_integer_model(
             return
         chosen, cuts_left = program.columns(model.choose.values()), cuts_left - 1
         program = program.with_cut(chosen[answer.x[chosen] == 1], len(model.phases) - 1)
+
+
+def as_stated(search: Search, model: Model, program: Program, x: Array | None) -> Array | None:
+    """A solution's calendar with its true sales and value. None if it then breaks a user's row.
+
+    Widened rows give true bounds, but may flatter what the user's own rows and objective see.
+    """
+    if x is None or program.unwidened is None or not (search.sense or program.own_rows.any()):
+        return x
+    chosen = program.columns(model.choose.values())
+    held = program.unwidened.with_values(chosen, x[chosen])
+    answer = solve_scaled(search, held)
+    if answer.x is None and answer.stopped:
+        raise Stopped(answer.stopped)
+    if answer.x is None and not program.own_rows.any():
+        raise SolverError("the solver lost a calendar among the model's tiniest terms")
+    return answer.x
 
 
 def is_relaxed(model: Model, program: Program) -> bool:
