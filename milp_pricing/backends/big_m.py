@@ -31,8 +31,12 @@ def tightened(program: Program) -> Program:
     cut = eligible & (enough > 0) & (np.abs(factors) > _NEEDLESS * enough)
     if not cut.any():
         return program
-    lowered = np.where(cut, np.sign(factors) * np.where(cut, enough, 0), factors)
-    limit -= np.bincount(rows, np.maximum(factors - lowered, 0), count)
+    # A power of two comes off an M without rounding, but the limit was rounded when M went into it.
+    lowered = np.where(
+        cut, np.sign(factors) * 2 ** np.ceil(np.log2(np.where(cut, enough, 1))), factors
+    )
+    taken = np.bincount(rows, np.maximum(factors - lowered, 0), count)
+    limit = limit - taken + 2 * np.spacing(taken)
     data = np.where(cut, lowered * sides[rows], entries.data)
     matrix = sparse.csr_array((data, (rows, columns)), entries.shape)
     changed = np.bincount(rows, cut, count) > 0

@@ -68,7 +68,8 @@ def test_known_cases_whole_and_under_plain_pyomo(name):
     problem, value = mp.load(PLANS / f"{name}.toml"), EXPECTED[name].get("value")
     assert_proves(on_full_graph(problem, prune=False), value)
     for formulation in ["calendar"] + ["compact"] * (compact_obstacle(problem) is None):
-        assert plain_optimum(mp.build(problem, formulation)) == pytest.approx(value, rel=1e-6)
+        expected = None if value is None else pytest.approx(value, rel=1e-6)
+        assert plain_optimum(mp.build(problem, formulation)) == expected
 
 
 @pytest.mark.slow

@@ -27,14 +27,16 @@ def test_a_big_m_that_bars_nothing_changes_nothing(domain, big, prune):
     assert mp.solve(problem, prune=prune).plan == (0.69, 0.69, 0.69)
 
 
-def test_a_big_m_that_binds_still_does():
+@pytest.mark.parametrize("big", [1e5, 3.3e6, 1e8, 7.7e8])
+@pytest.mark.parametrize("ladder", [(10, 20), (0.59, 1.19), (24.99, 49.99)])
+def test_a_big_m_that_binds_still_does(big, ladder):
     def one_or_the_other(m):
         m.z = pyo.Var(within=pyo.Binary)
-        m.a = pyo.Constraint(expr=m.price[1] <= 10 + 1e8 * m.z)
-        m.b = pyo.Constraint(expr=m.price[2] <= 10 + 1e8 * (1 - m.z))
+        m.a = pyo.Constraint(expr=m.price[1] <= ladder[0] + big * m.z)
+        m.b = pyo.Constraint(expr=m.price[2] <= ladder[0] + big * (1 - m.z))
 
-    shop = market([10, 20], [1, 20])
-    best = max(mp.evaluate(mp.Problem(shop, horizon=2), p).value for p in ([10, 20], [20, 10]))
+    shop = market(ladder, [1, 20])
+    best = max(mp.evaluate(mp.Problem(shop, horizon=2), p).value for p in (ladder, ladder[::-1]))
     result = mp.solve(mp.Problem(shop, horizon=2, rules=[one_or_the_other]), prune=False)
     assert (result.status, result.value) == ("optimal", pytest.approx(best))
 
