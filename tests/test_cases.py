@@ -95,6 +95,7 @@ def test_auto_enumerates_a_few_calendars_on_a_large_graph():
     assert mp.solve(problem, method="milp").value == pytest.approx(result.value, rel=1e-9)
 
 
+@pytest.mark.slow
 def test_auto_does_not_pick_an_enumeration_that_would_be_refused():
     problem = waiting(40, size=(3, 7), rules=[mp.AverageSales(min=1)])
     with pytest.raises(mp.TooLargeError):

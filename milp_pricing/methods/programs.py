@@ -100,6 +100,14 @@ def solve_program(
     return dispatch.solve(name, program, request, magnitude)
 
 
+def solving_scale(search: Search) -> float:
+    """The search's magnitude, or a finer one if the best policy earns little of the ceiling."""
+    magnitude = search.magnitude
+    if search.sense or not search.policy:
+        return magnitude
+    return min(magnitude, max(32 * abs(float(search.score)), magnitude / 64))
+
+
 def solve_scaled(
     search: Search,
     program: Program,
@@ -115,7 +123,7 @@ def solve_scaled(
         )
 
     if search.sense is None and search.policy:
-        return attempt(search.magnitude)
+        return attempt(solving_scale(search))
     # Constraints can force a loss far above the ceiling.
     least = 0 if search.sense else search.magnitude
     magnitude = max(least, float(np.abs(program.cost).max(initial=0)))

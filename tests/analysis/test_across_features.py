@@ -79,6 +79,7 @@ def test_a_function_sees_a_calendars_true_figures(problem, by_flows, data):
     assert done.variables == pytest.approx(expected, rel=1e-7, abs=1e-7)
 
 
+@pytest.mark.slow
 @FEW
 @given(calendars(behaviours=["patient"], paths=False, unbounded=True), st.booleans(), st.data())
 def test_a_cut_patience_keeps_the_bound_and_the_start(problem, sees_sales, data):

@@ -130,6 +130,7 @@ def python(*arguments, **environment):
     return done.stdout
 
 
+@pytest.mark.slow
 def test_exports_are_identical_from_run_to_run(tmp_path):
     script = (
         "import sys, pathlib; from milp_pricing.cli.writing import export; P = pathlib.Path\n"

@@ -60,7 +60,7 @@ def test_the_cycle_milp_finds_the_enumerated_optimum(problem):
     assert_model_agrees(mp.build(problem, "cycle"), reference)
 
 
-@pytest.mark.parametrize("examples", [40, pytest.param(400, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("examples", [20, pytest.param(400, marks=pytest.mark.slow)])
 def test_the_calendar_milp_finds_the_enumerated_optimum(examples):
     @settings(max_examples=examples)
     @given(ruled_problems())

@@ -55,3 +55,12 @@ def test_a_tail_over_markets_of_vastly_different_sizes_is_refused():
     scenarios = mp.Scenarios([market([10, 20], [5, 5]), market([10, 20], [1e9, 5e9])], tail=0)
     with pytest.raises(mp.UnsupportedError, match="reference"):
         mp.solve(mp.Problem(scenarios, horizon=4), method="milp")
+
+
+def test_an_optimum_far_below_the_ceiling_is_proved():
+    segment = mp.Segment(arrivals=[2], valuations=[2], transitions=[[0]], patience=0)
+    keys = {"change_cost": 2, "discount_rate": 0.2, "size": 3, "simple": True}
+    assert (
+        mp.solve(mp.Problem(mp.Market([2, 3, 4], [segment]), **keys), method="milp").status
+        == "optimal"
+    )

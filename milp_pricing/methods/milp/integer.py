@@ -14,7 +14,7 @@ from milp_pricing.core.errors import SolverError
 from milp_pricing.core.numbers import Array
 from milp_pricing.formulations.common import Model
 from milp_pricing.formulations.reading import NoPolicy, read_mixture, setting, subtours
-from milp_pricing.methods.programs import compiled, solve_scaled
+from milp_pricing.methods.programs import compiled, solve_scaled, solving_scale
 from milp_pricing.methods.search import Search
 from milp_pricing.problem.policy import Policy
 
@@ -63,7 +63,7 @@ def solve_integer_model(
 
     cuts_left = _MOST_CUTS
     while True:
-        magnitude = search.magnitude
+        scale = solving_scale(search)
         answer = solve_scaled(search, program, warm_start(search, model, program), take)
         take(answer)
         if answer.stopped:
@@ -74,7 +74,7 @@ def solve_integer_model(
             for columns in map(program.columns, tours):
                 program = program.with_cut(columns, answer.x[columns].sum() - 1)
             continue
-        if search.magnitude < magnitude / 2:  # a poor start had made the scale too coarse
+        if solving_scale(search) < scale / 2:  # a poor start had made the scale too coarse
             continue
         overstated = program.score(answer.x) > search.score + 1e-10 * search.magnitude
         if not (overstated and cuts_left and model.origin.has_phases):
