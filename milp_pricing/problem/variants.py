@@ -69,6 +69,12 @@ def advance(problem: Problem, prices: Any, **changes: Any) -> Problem:
         fields["season"] = [plan.arrivals(phase) for phase in range(plan.first, plan.size)]
     if isinstance(problem.unit_cost, tuple):
         fields["unit_cost"] = problem.unit_cost[count:]
+    for key in {"season", "unit_cost"} & fields.keys() - changes.keys():
+        if changes.get("horizon", fields["horizon"]) != fields["horizon"]:
+            raise InputError(
+                f"the plan's {key} ends with its horizon, so a new horizon needs {key}=... too; "
+                "for a fitted plan, fit again with the latest sales"
+            )
     if plan.dates:
         fields["start_date"] = plan.dates.of(count * problem.pace)
     if "rules" not in changes:

@@ -109,5 +109,7 @@ def test_the_rest_of_an_optimal_plan_is_optimal_after_advancing():
 def test_advancing_asks_for_what_it_cannot_know():
     with pytest.raises(mp.InputError, match="stock is missing"):
         mp.advance(plan(horizon=4, stock=100), [50])
+    with pytest.raises(mp.InputError, match="a new horizon needs season"):
+        mp.advance(plan(horizon=2, season=[1, 2]), [50], horizon=2)
     with pytest.warns(mp.InputWarning, match="discount_spend .* unchanged"):
         mp.advance(plan(horizon=4, rules=[mp.DiscountSpend(regular=50, max=10)]), [50])
