@@ -3,11 +3,14 @@
 import dataclasses
 import json
 import multiprocessing
+import os
 import resource
 import sys
+import tempfile
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import Any
+from unittest import mock
 
 import numpy as np
 
@@ -29,11 +32,12 @@ AIMS = {
     "real-daily": (60, 0.01),
     "real-walk": (60, 0.02),
 }
+MODELS = Path(__file__).parent.parent / "models"
 SEEDS = range(2)
 
 
 def main() -> None:
-    for part in (searches, functions, other_draws, long_calendars, small_problems, plain_milps):
+    for part in PARTS.values():
         part()
 
 
@@ -99,7 +103,7 @@ def long_calendars() -> None:
 
 
 def small_problems() -> None:
-    retail, rows = mp.load(Path(__file__).parent.parent / "models" / "retail-52-weeks.toml"), []
+    retail, rows = mp.load(MODELS / "retail-52-weeks.toml"), []
     count, _, pin = retail.rules
     lap = mp.solve(retail).evaluation
     spent = sum((49 - price) * units for price, units in zip(lap.prices, lap.sales, strict=True))
@@ -111,6 +115,25 @@ def small_problems() -> None:
         rows.append([str(rule), *(x for each in results for x in (gap_of(each), each.seconds))])
     header = "In place of the window|Gap, %|Seconds|As functions: gap, %|Seconds"
     show("models/retail-52-weeks.toml", header, rows)
+
+
+def scenarios() -> None:
+    ladder, rows = [1.99, 2.39, 2.79, 3.19, 3.49], []
+    fitted = mp.fit(MODELS / "simulated-sales.csv", ladder, covariates=["display"])
+    spaced = mp.Promotion(prices=ladder[:3], max_length=2, min_gap=2)
+    for name, rules in {"none": [], "a cool-down": [spaced]}.items():
+        result = mp.solve(fitted.plan(52, unit_cost=1.2, rules=rules), time_limit=30)
+        least = 0.999 * result.value
+        good = first(result, lambda now, least=least: (now.value or 0) >= least)
+        rows.append([name, good, first(result, lambda now: (now.gap or 1) <= 0.02), gap_of(result)])
+    header = "Rules|99.9% of the last value, s|Gap of 2%, s|Gap after 30 s, %"
+    show("20 fitted scenarios, 5 prices, 52 weeks, a tail of 0.25", header, rows)
+
+
+def first_run() -> None:
+    with tempfile.TemporaryDirectory() as empty, mock.patch.dict(os.environ, NUMBA_CACHE_DIR=empty):
+        rows = [in_a_new_process(row, "real-promotions", False)]
+    show("With no compiled kernels yet", HEADER, rows)
 
 
 def plain_milps() -> None:
@@ -160,6 +183,20 @@ def in_a_new_process(function: Any, *arguments: Any) -> Any:
         return pool.submit(function, *arguments).result()
 
 
+PARTS = {
+    part.__name__: part
+    for part in (
+        searches,
+        functions,
+        first_run,
+        other_draws,
+        long_calendars,
+        small_problems,
+        scenarios,
+        plain_milps,
+    )
+}
+
 if __name__ == "__main__":
-    for part in sys.argv[1:]:
-        globals()[part]()
+    for name in sys.argv[1:] or PARTS:
+        PARTS[name]()
