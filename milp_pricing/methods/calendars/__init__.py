@@ -8,19 +8,16 @@ from collections.abc import Callable, Iterator
 
 from milp_pricing.core.budget import MEMORY_LIMIT, Stopped
 from milp_pricing.core.errors import TooLargeError
-from milp_pricing.methods.calendars.rounds import Rounds
+from milp_pricing.methods.calendars.rounds import Rounds, Until
 from milp_pricing.methods.search import Search
 
 
-def run(search: Search, reports: dict[int, Callable[[float], None]], to_the_end: bool) -> None:
-    """Work on each size in turn, and report its bounds.
-
-    Unless this goes `to_the_end`, it leaves a size once a proof no longer looks near.
-    """
+def run(search: Search, reports: dict[int, Callable[[float], None]], until: Until) -> None:
+    """Work on each size in turn, and report its bounds."""
 
     def steps(size: int) -> Iterator[bool]:
         rounds = Rounds(search, size, reports[size])
-        for _ in rounds.steps(to_the_end):
+        for _ in rounds.steps(until):
             yield not rounds.closed
 
     working = [steps(size) for size in reports]

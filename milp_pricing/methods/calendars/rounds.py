@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterator
 from contextlib import suppress
+from typing import Literal, TypeAlias
 
 import numpy as np
 
@@ -15,6 +16,9 @@ from milp_pricing.methods.calendars.heuristics import NARROW, Heuristics
 from milp_pricing.methods.calendars.master import SortedMaster
 from milp_pricing.methods.calendars.proof import Proof
 from milp_pricing.methods.search import Search
+
+# How far to go: to the first good calendar, until a proof no longer looks near, or all the way.
+Until: TypeAlias = Literal["a calendar", "a stall", "the end"]
 
 _MOST_LISTED = 2**25  # the work of valuing every calendar, where no diagram can rule any out
 
@@ -42,8 +46,8 @@ class Rounds:
     def closed(self) -> bool:
         return self._bound <= self._search.target
 
-    def steps(self, to_the_end: bool) -> Iterator[None]:
-        """Unless they go `to_the_end`, they stop once a proof no longer looks near."""
+    def steps(self, until: Until) -> Iterator[None]:
+        to_the_end = until == "the end"
         search, master, dynamics = self._search, self._master, self._dynamics
         if master.automaton.empty:
             self._tighten(-math.inf)
@@ -60,6 +64,9 @@ class Rounds:
         heuristics.beam(NARROW)
         if not candidates.found and not heuristics.repair():
             self._tighten(-math.inf)
+            return
+        # The MILP is slow with a user's own variables and big Ms, which an automaton takes well.
+        if until == "a calendar" and not master.program.own.any():
             return
         yield
         heuristics.price_rules(40 if faithful else 8, candidates.best[None])

@@ -69,7 +69,7 @@ def search_first(
     until = time.monotonic() + _TIME_SHARE[edits.whole] * seconds_left()
     try:
         with suppress(UnsupportedError), spending(Budget(until, memory_limit(), beat)):
-            calendars.run(inner, SizeBounds(inner, [len(model.phases)]).reports(), to_the_end=False)
+            calendars.run(inner, SizeBounds(inner, [len(model.phases)]).reports(), until="a stall")
     except Stopped as stop:
         # Its share of the time or the memory is used up. Any other stop ends the whole solve.
         if str(stop) not in (TIME_LIMIT, MEMORY_LIMIT):

@@ -14,13 +14,14 @@ from milp_pricing.core.budget import memory_limit
 from milp_pricing.graph.de_bruijn.full import arc_count
 from milp_pricing.methods.search import Search
 from milp_pricing.problem.options import Options
-from milp_pricing.problem.policy import timing_matters
+from milp_pricing.problem.policy import has_functions, timing_matters
 from milp_pricing.problem.problem import Problem
 from milp_pricing.problem.variants import needs_each_scenario
 
 EASY_ARCS = 2**16
-SMALL_BYTES = 2**21  # a full graph that takes no more is solved at once
-_SMALL_CYCLE_BYTES = 2**28  # the cycle MILP has no layers, and starts from policy iteration
+# Sizes of the full graph. A small one is solved at once, and a medium one from a good calendar.
+_SMALL_BYTES, _MEDIUM_BYTES = 2**23, 2**27
+_LONG = 16  # phases
 MOST_BYTES = 2**31
 
 
@@ -33,22 +34,26 @@ def obstacle(problem: Problem, options: Options) -> str | None:
 def run(search: Search) -> None:
     from milp_pricing.formulations.common import NeedsFlows
     from milp_pricing.methods import calendars
+    from milp_pricing.methods.calendars.rounds import Until
     from milp_pricing.methods.milp import sized_calendar, sized_cycle
 
     problem, prune = search.problem, search.options.prune
     plain = not (problem.rules or timing_matters(problem) or needs_each_scenario(problem))
-    formulation, small = (
-        (sized_cycle, _SMALL_CYCLE_BYTES) if plain else (sized_calendar, SMALL_BYTES)
-    )
+    formulation = sized_cycle if plain else sized_calendar
     needed = (
         math.inf if problem.unbounded else arc_count(problem) * formulation.bytes_per_arc(search)
     )
     fits = not problem.unbounded and (needed <= min(memory_limit(), MOST_BYTES) or not prune)
     bounds = SizeBounds(search, _possible_sizes(problem))
-    if problem.sizes and (not fits or (prune and needed > small)):
+    # Functions may hide variables of their own, which only the search's first step finds out.
+    first = needed > _SMALL_BYTES or (has_functions(problem) and problem.sizes[-1] >= _LONG)
+    if problem.sizes and (
+        not fits or (prune and (needed > _MEDIUM_BYTES or (first and not plain)))
+    ):
         # A function that uses the arcs themselves needs the full graph, whatever its size.
         with suppress(*() if problem.unbounded else (NeedsFlows,)):
-            calendars.run(search, bounds.reports(), to_the_end=not fits)
+            until: Until = "a stall" if needed > _MEDIUM_BYTES else "a calendar"
+            calendars.run(search, bounds.reports(), until if fits else "the end")
             if not fits or search.closed:
                 return
     sizes, solve_size = formulation.prepare(search)
