@@ -68,6 +68,13 @@ class Candidates:
         """That of the best calendar, or −inf if none meets the rules."""
         return self._rank[1]
 
+    @property
+    def phase_gain(self) -> float:
+        """The rough size of what one phase adds to the score."""
+        score = abs(float(self._search.score)) if self._search.policy else 0
+        size = max(score, self._search.terms / 4) or self._rows.rows.scale / 4
+        return size / self.layout.size
+
     def offer(self, calendars: Array, most_offers: int = 8, in_full: bool = False) -> bool:
         """Offer the most promising. Says whether all have been dealt with, if asked `in_full`."""
         calendars = calendars[np.sort(distinct(calendars)[0])]

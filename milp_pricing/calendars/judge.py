@@ -35,7 +35,9 @@ class Judge:
 
     def __init__(self, rows: ClassifiedRows) -> None:
         self._classified, self._bounds = rows, implied(rows.master, -np.inf)
-        held = rows.rows.only(np.flatnonzero(rows.on_free[: rows.stated_count]))
+        self._held = np.flatnonzero(rows.on_free[: rows.stated_count])
+        held = rows.rows.only(self._held)
+        self._latest = np.zeros(len(rows.limit))  # the duals of the last cut on the score
         first = held.free.start
         self._rows = dataclasses.replace(
             held,
@@ -66,7 +68,8 @@ class Judge:
         checkpoint()
         limit = self._rows.most - (self._on_columns @ column.T).toarray().ravel()
         if (duals := _duals(self._best, limit)) is not None:
-            cut = self._cut(self._scores, self._rows.scale * duals)
+            self._latest[self._held] = self._rows.scale * duals
+            cut = self._cut(self._scores, self._latest[self._held])
             self._score_cuts = np.vstack([self._score_cuts[1 - tuning.MOST_CUTS :], cut])
         elif (duals := _duals(self._nearest, limit)) is not None:
             cut = self._cut(self._breaches, duals)
@@ -91,8 +94,9 @@ class Judge:
         bounds = kept.around(self._above[1], near) if near else self._above[1]
         if bounds.are_crossed:
             return np.full(columns.shape[0], -np.inf)
-        no_rows = kept.master_rows(bounds).only(np.zeros(0, dtype=int))
-        (rewards,) = RestrictedMaster(no_rows).lagrangian(np.zeros(0)).rewards
+        # No block holds the rows on the value, such as those of the scenarios' tail.
+        multipliers = (self._latest * self._classified.on_value)[kept.dualised]
+        (rewards,) = RestrictedMaster(kept.master_rows(bounds)).lagrangian(multipliers).rewards
         most = columns @ rewards.vector[: columns.shape[1]] + rewards.constant
         try:
             own = OwnGains(kept, rewards.own, bounds, cells)

@@ -38,6 +38,7 @@ def climb(candidates: Candidates, idle_steps: int, start: Array | None = None) -
             continue
         index = _best_move(candidates, batch, is_new, penalty)
         penalty *= tuning.PENALTY_SWING ** (1 if batch.breach[index] else -1)
+        penalty = float(np.clip(penalty, *tuning.PENALTY_RANGE))
         here = batch.calendars[index]
     return steps
 

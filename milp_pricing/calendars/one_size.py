@@ -10,6 +10,7 @@ import numpy as np
 
 from milp_pricing.backends.answer import Answer
 from milp_pricing.calendars import forecasts
+from milp_pricing.calendars.annealing.annealer import Annealer
 from milp_pricing.calendars.branch_and_price import branch_and_price, generate_columns
 from milp_pricing.calendars.candidates import Candidates
 from milp_pricing.calendars.diagrams.pricer import DiagramPricer
@@ -57,6 +58,7 @@ class OneSize:
         """Run a stage, and yield between its pieces of work."""
         stages = {
             Stage.BEAM: self._beam,
+            Stage.ANNEALING: self._annealing,
             Stage.DIAGRAMS: self._diagrams,
             Stage.INTERVALS: self._intervals,
             Stage.ENUMERATION: self._enumeration,
@@ -73,10 +75,7 @@ class OneSize:
         if self._rows.automaton.empty:
             self._report(-math.inf)
             return
-        if search.sense is None:
-            self._report(search.ceiling)
-        else:
-            self._report(master.bound_without_customers.bound)
+        self._report(master.bound_without_customers.bound if search.sense else search.ceiling)
         if self._strategy:
             self._strategy.beam(self._strategy.root, tuning.FIRST_WIDTH)
         if search.sense:
@@ -90,6 +89,14 @@ class OneSize:
                 raise Stopped(answer.stopped)
             if answer.bound == -math.inf:
                 self._report(-math.inf)
+
+    def _annealing(self) -> Iterator[None]:
+        for _ in range(tuning.FIRST_RUNS if self._annealer else 0):
+            assert self._annealer
+            self._annealer.explore()
+            if self._candidates.found:
+                return
+            yield
 
     def _diagrams(self) -> Iterator[None]:
         """To a proof, or else until the next stage is likely to do better."""
@@ -123,7 +130,9 @@ class OneSize:
         if pricer := first_pricer(
             rows, dynamics, search.target, multipliers, self._candidates.best
         ):
-            strategy = IntervalStrategy(search, pricer, self._candidates, multipliers)
+            strategy = IntervalStrategy(
+                search, pricer, self._candidates, self._annealer, multipliers
+            )
             search.findings.open_gap = what_holds_it_open(rows, pricer.kept.dualised, pricer.kept)
             for bound in branch_and_price(strategy.root, strategy):
                 self._report(bound)
@@ -197,6 +206,15 @@ class OneSize:
     @cached_property
     def _candidates(self) -> Candidates:
         return Candidates(self._search, self._rows)
+
+    @cached_property
+    def _annealer(self) -> Annealer | None:
+        """None where beams, under multipliers, find good calendars sooner."""
+        if self._size < tuning.LEAST_ANNEALED or not (strategy := self._strategy):
+            return None
+        if not (strategy.dynamics.gives_bounds and self._defeats_multipliers):
+            return None
+        return Annealer(self._rows, strategy.dynamics, self._candidates)
 
     @cached_property
     def _strategy(self) -> DiagramStrategy | None:

@@ -24,6 +24,7 @@ class Stage(StrEnum):
 
     REFERENCE = "exact enumeration"
     BEAM = "beam search"
+    ANNEALING = "annealing"
     DIAGRAMS = "decision diagrams"
     INTERVALS = "interval diagrams"
     ENUMERATION = "enumeration"
@@ -70,7 +71,7 @@ def route(problem: Problem, options: Options, functions: Functions | None = None
 def searches(problem: Problem, before_milp: bool) -> list[Stage]:
     """The stages that go on from a beam search without the full graph."""
     if forecasts.has_masses(problem):
-        return [Stage.DIAGRAMS, Stage.INTERVALS]
+        return [Stage.ANNEALING] * has_functions(problem) + [Stage.DIAGRAMS, Stage.INTERVALS]
     # Without a mass, a diagram needs rules that leave few strings of prices.
     may_fit = has_functions(problem) if before_milp else problem.rules or not problem.segments
     return without_bounds(problem, before_milp) + [Stage.INTERVALS] * bool(may_fit)

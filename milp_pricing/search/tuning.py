@@ -24,11 +24,7 @@ MOST_ELIMINATED_TERMS = 500_000  # written in all while variables are eliminated
 # Column generation.
 SMOOTHING = 0.5  # the weight on the best multipliers so far, which damps their swings
 BREACH_PENALTIES = (10.0, 1e3, 1e5)  # in the master's scale. A low one first gives calm multipliers
-NEARBY_MULTIPLIERS = (
-    0.05,
-    0.3,
-    2.0,
-)  # lower penalties to try first, as shares of known multipliers
+NEARBY_MULTIPLIERS = (0.05, 0.3, 2.0)  # lower penalties to try first, in known multipliers
 FIRST_ROUNDS = 40  # with beam searches. Multipliers on a few rows have settled by then
 LATER_ROUNDS = 8  # in a branch, which starts from its parent's multipliers and columns
 BEAM_PRECISION = 1e-5  # the relative gain worth another round. A beam is no more exact than that
@@ -50,9 +46,8 @@ ROUNDS_WITH_BEAMS = 4  # after these, a beam only runs while some row is left to
 
 # Local search.
 NEIGHBOUR_WORK = 2**17  # in valuing the neighbours of one step: a few hundredths of a second
-PENALTY_SWING = (
-    2.0  # by which a step changes the penalty on broken rows, so that it soon turns back
-)
+PENALTY_SWING = 2.0  # by which a step changes the penalty on broken rows, so that it turns back
+PENALTY_RANGE = (1e-3, 1e4)  # beyond either end, a further change makes no difference
 LOOKS_PER_MOVE = 12  # LPs to confirm the best neighbour. Each takes a millisecond
 LOOKS_PER_OFFER = 8  # LPs, which cost far less than solving exactly for the user's variables
 MOST_MILP_OFFERS = 1  # from one batch, where that takes a MILP and nothing is to be proved
@@ -62,6 +57,27 @@ JUDGINGS = ((2**7, 256), (2**11, 8))
 LONGEST_PATTERN = 12  # phases between the cuts of the regular calendars that it starts from
 IDLE_STEPS = 12  # without a gain, after which it ends
 IDLE_STEPS_BEFORE_MILP = 2  # where a MILP follows, and will find the rest
+
+# Annealing. Heats and penalties are in phases' gains, and work is counted in trials of a change.
+LEAST_ANNEALED = 20  # phases. A shorter calendar is proved before the kernel would have loaded
+EXPLORING_HEAT = 0.18  # at which a walk forgets where it began
+EXPLORING_TRIALS = 2_500  # for each phase: about a second for a year
+POLISHING_HEAT = 0.05  # at which it keeps the outline of a calendar
+POLISHING_TRIALS = 750
+FIRST_RUNS = 3  # the most, to find any calendar before the diagrams begin
+LAST_HEAT = 0.005  # at which it tells calendars apart that differ by 0.01% of a year
+EPOCHS = 60  # of one run, each with its own heat and penalties
+OFFERS = 3  # in one run. Each may solve for the user's variables exactly
+FIRST_PENALTY = 30.0  # on a unit of a scaled row. Those that runs end with lie between 2 and 80
+SOFTENING = 6.0  # by which exploring first lowers the penalties. They recover in a few epochs
+BROKEN_SHARE = 0.4  # of the time, for which a constraint is broken under a steady penalty
+ANNEALING_CUTS = 128  # which then take about as long to apply as the sales take to work out
+CONFIRMING_TRIALS = 22  # that take as long as one LP
+LENIENCE = 2.0  # times the heat, by which the cuts may flatter steps that are kept
+STEP_GROWTH = 1.35  # of the steps between two LPs, so that about half of them are kept
+MOST_STEPS = 200  # by then the LPs take no time to speak of
+MOST_TRIALS = 2_000  # between two looks at the clock
+TRIAL_WORK = 100  # in arcs of an interval diagram
 
 # Diagrams. Tolerances and margins are in phases' gains.
 FIRST_TOLERANCE = 0.05  # coarse enough that the first bound on a year comes within a second

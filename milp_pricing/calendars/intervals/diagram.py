@@ -14,10 +14,7 @@ import numpy as np
 from milp_pricing.core.budget import checkpoint
 from milp_pricing.core.numbers import Array
 
-LOW, HIGH = (
-    0,
-    -1,
-)  # the ends of an interval, along an axis that has just one entry if they are equal
+LOW, HIGH = 0, -1  # the ends of an interval, along an axis that has one entry if they are equal
 
 
 @dataclass(frozen=True, eq=False)

@@ -34,7 +34,11 @@ def dive(
             near = priced.walks.near_best(gap, tuning.DIVE_LISTED, all_of_them=False)
             assert near is not None
             steering.candidates.offer(np.vstack([priced.calendars, near]))
-    if kept.rows.master.uses_sales or kept.rows.master.program.own.any():
+    # Annealing takes the user's integers as continuous, and so cannot see fixed charges.
+    if steering.annealer and not (kept.integer.any() and steering.candidates.found):
+        trials = steering.annealer.polish(start) + steering.annealer.explore()
+        steering.work += trials * tuning.TRIAL_WORK
+    elif kept.rows.master.uses_sales or kept.rows.master.program.own.any():
         steps = climb(steering.candidates, tuning.DIVE_IDLE_STEPS, start)
         steering.work += steps * tuning.NEIGHBOUR_WORK
 

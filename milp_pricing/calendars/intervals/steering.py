@@ -7,6 +7,7 @@ import math
 
 import numpy as np
 
+from milp_pricing.calendars.annealing.annealer import Annealer
 from milp_pricing.calendars.branch_and_price import Branch
 from milp_pricing.calendars.candidates import Candidates
 from milp_pricing.calendars.intervals.bounds import implied
@@ -27,16 +28,16 @@ class Steering:
         work: Of all the pricing so far, in arcs. Time would make one run differ from the next.
     """
 
-    def __init__(self, search: Search, kept: Kept, candidates: Candidates) -> None:
+    def __init__(
+        self, search: Search, kept: Kept, candidates: Candidates, annealer: Annealer | None
+    ) -> None:
+        self.annealer = annealer
         self.search, self.kept, self.candidates = search, kept, candidates
         self.work = 0.0
 
     @property
     def phase_gain(self) -> float:
-        """The rough size of what one phase adds to the score."""
-        score = abs(float(self.search.score)) if self.search.policy else 0
-        size = max(score, self.search.terms / 4) or self.kept.rows.rows.scale / 4
-        return size / self.kept.layout.size
+        return self.candidates.phase_gain
 
     def gap(self, bound: float) -> float:
         """How far a bound is above the target. A very wide gap is no guide, and counts as less."""

@@ -22,6 +22,7 @@ from typing import TypeAlias
 
 import numpy as np
 
+from milp_pricing.calendars.annealing.annealer import Annealer
 from milp_pricing.calendars.branch_and_price import Branch, Generation, Relaxation
 from milp_pricing.calendars.candidates import Candidates
 from milp_pricing.calendars.intervals.bounds import implied
@@ -75,11 +76,16 @@ class IntervalStrategy:
     """
 
     def __init__(
-        self, search: Search, pricer: IntervalPricer, candidates: Candidates, multipliers: Array
+        self,
+        search: Search,
+        pricer: IntervalPricer,
+        candidates: Candidates,
+        annealer: Annealer | None,
+        multipliers: Array,
     ) -> None:
         """`multipliers`, on all the rows, are those to start from."""
         self._search, self._candidates, self._kept = search, candidates, pricer.kept
-        self._steering = steering = Steering(search, pricer.kept, candidates)
+        self._steering = steering = Steering(search, pricer.kept, candidates, annealer)
         self.has_stalled, self._rounds = False, 0
         self._next_dive, self._dive_pause = 0.0, tuning.FIRST_DIVE_PAUSE
         self._open: list[IntervalBranch] = []

@@ -1,0 +1,1 @@
+"""Simulated annealing on calendars, in compiled code. It finds calendars, and bounds nothing."""
