@@ -6,6 +6,7 @@ import resource
 import sys
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from typing import Any
 
 import pyomo.environ as pyo
@@ -18,19 +19,25 @@ SECONDS = 60
 
 
 def charge(model: Any, per_year: Any) -> None:
-    model.objective.set_value(model.value - per_year / len(model.phases))
+    """A plan's value is a total, and a cycle's is a mean."""
+    weeks = 1 if model.problem.horizon else len(model.phases)
+    model.objective.set_value(model.value - per_year / weeks)
+
+
+def earlier(model: Any, values: Any, t: int, opening: float) -> Any:
+    return opening if model.problem.horizon and t == 1 else values[model.phases.prevw(t)]
 
 
 def fortnight(model: Any) -> None:
     @model.Constraint(model.phases)
     def two_weeks(model: Any, t: int) -> Any:
-        return model.sales[model.phases.prevw(t)] + model.sales[t] <= 520
+        return earlier(model, model.sales, t, 0) + model.sales[t] <= 520
 
 
 def swing(model: Any) -> None:
     @model.Constraint(model.phases)
     def change_in_sales(model: Any, t: int) -> Any:
-        return -250, model.sales[t] - model.sales[model.phases.prevw(t)], 250
+        return -250, model.sales[t] - earlier(model, model.sales, t, 100), 250
 
 
 def overtime(model: Any) -> None:
@@ -60,8 +67,8 @@ def reference(model: Any) -> None:
 
     @model.Constraint(model.phases)
     def recall(model: Any, t: int) -> Any:
-        earlier = model.recalled[model.phases.prevw(t)]
-        return model.recalled[t] == 0.3 * model.price[t] + 0.7 * earlier
+        before = earlier(model, model.recalled, t, 47)
+        return model.recalled[t] == 0.3 * model.price[t] + 0.7 * before
 
 
 def _hold(model: Any, most: float, arriving: Callable[[int], Any]) -> None:
@@ -69,7 +76,7 @@ def _hold(model: Any, most: float, arriving: Callable[[int], Any]) -> None:
 
     @model.Constraint(model.phases)
     def flows(model: Any, t: int) -> Any:
-        return model.held[t] == model.held[model.phases.prevw(t)] + arriving(t) - model.sales[t]
+        return model.held[t] == earlier(model, model.held, t, 200) + arriving(t) - model.sales[t]
 
 
 def store(model: Any) -> None:
@@ -104,19 +111,33 @@ CASES = {
 HEADER = "Added|Score|Of the floor, %|99.9% of it, s|Aim, %|Aim met, s|Last gap, %|Ended, s|Peak MB"
 
 
-def year_with(name: str, seed: int | None = None) -> mp.Problem:
+def as_a_plan(year: mp.Problem) -> mp.Problem:
+    return dataclasses.replace(year, size=None, horizon=52, history=[year.prices[-1]] * 12)
+
+
+def ten_years(year: mp.Problem) -> mp.Problem:
+    """The count of promotions grows with it."""
+    count, spacing = year.rules
+    rules = [dataclasses.replace(count, max=120), spacing]
+    return dataclasses.replace(year, size=520, season=[*year.season] * 10, rules=rules)
+
+
+Change = Callable[[mp.Problem], mp.Problem]
+
+
+def year_with(name: str, change: Change | None = None) -> mp.Problem:
     year = mp.load(INPUTS / "real-promotions.toml")
-    year = year if seed is None else redrawn(year, seed)
+    year = change(year) if change else year
     if name in FUNCTIONS:
         return dataclasses.replace(year, rules=[*year.rules, FUNCTIONS[name]])
     customers = dataclasses.replace(year.segments[0], behaviour=name)
     return dataclasses.replace(year, market=mp.Market(year.prices, [customers]))
 
 
-def row(name: str, seed: int | None = None) -> list[object]:
+def row(name: str, change: Change | None = None) -> list[object]:
     """Without a floor, the time is that to 99.9% of the run's own last score."""
     aim, floor = CASES[name]
-    result, floor = mp.solve(year_with(name, seed), time_limit=SECONDS), None if seed else floor
+    result, floor = mp.solve(year_with(name, change), time_limit=SECONDS), None if change else floor
     score = _score(result)
     good = first(result, lambda now: _score(now) >= 0.999 * (floor or score))
     met = first(result, lambda now: now.gap is not None and now.gap <= aim)
@@ -135,7 +156,26 @@ def searches() -> None:
 
 
 def another_draw() -> None:
-    show("With other customers", HEADER, [in_a_new_process(row, name, 1) for name in CASES])
+    change = partial(redrawn, seed=1)
+    show("With other customers", HEADER, [in_a_new_process(row, name, change) for name in CASES])
+
+
+def plans() -> None:
+    show("As a plan", HEADER, [in_a_new_process(row, name, as_a_plan) for name in FUNCTIONS])
+
+
+def long_calendars() -> None:
+    rows = [in_a_new_process(lengths, name) for name in ("fortnight", "peak", "reference", "store")]
+    show("To 99% of the year's last score", "Added|One year, s|Ten years, s|Their score, %", rows)
+
+
+def lengths(name: str) -> list[object]:
+    """Ten years can earn as much a week as one, by repeating it."""
+    year = mp.solve(year_with(name), time_limit=SECONDS / 3)
+    decade = mp.solve(year_with(name, ten_years), time_limit=SECONDS)
+    least = 0.99 * _score(year)
+    times = [first(result, lambda now: _score(now) >= least) for result in (year, decade)]
+    return [name, *times, f"{100 * _score(decade) / _score(year):.2f}"]
 
 
 def plain_milps() -> None:
@@ -150,7 +190,9 @@ def plain(name: str) -> list[object]:
     return [name, "none" if score is None else f"{score:.5g}", gap]
 
 
-PARTS = {part.__name__: part for part in (searches, another_draw, plain_milps)}
+PARTS = {
+    part.__name__: part for part in (searches, another_draw, plans, long_calendars, plain_milps)
+}
 
 
 def main() -> None:

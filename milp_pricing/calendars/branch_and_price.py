@@ -103,9 +103,11 @@ def branch_and_price(root: B, strategy: Strategy[B, P]) -> Iterator[float]:
         branch = max(branches, key=lambda branch: branch.bound)
         for _ in generate_columns(branch, strategy):
             yield bound()
+        if branch.bound > strategy.target:
+            strategy.find_calendars(branch)
         if branch.bound <= strategy.target:
+            yield bound()
             continue
-        strategy.find_calendars(branch)
 
         lagrangian = branch.master.lagrangian(strategy.bounding_multipliers(branch))
         relaxation = _price(branch, lagrangian, branch.effort, strategy)

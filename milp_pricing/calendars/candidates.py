@@ -117,12 +117,13 @@ class Candidates:
         if self._judge and self._judge.has_integers:
             most_offers = most_offers if in_full else min(most_offers, tuning.MOST_MILP_OFFERS)
             if self._judge.has_blocks:
-                self._see_the_integers(self._judge, batch, is_new, in_full)
+                by_blocks = self._limit_by_blocks if in_full else self._guess_by_blocks
+                by_blocks(self._judge, batch, is_new)
         looks = tuning.LOOKS_PER_OFFER * most_offers
-        while (is_open := is_new & (batch.breach == 0) & (batch.most > self._search.score)).any():
+        while len(hopeful := self._hopeful(batch, is_new)):
             if min(looks, most_offers) <= 0:
                 return -1
-            index = int(np.flatnonzero(is_open)[batch.most[is_open].argmax()])
+            index = int(hopeful[0])
             is_new[index], looks = False, looks - 1
             self.examine(batch, index)
             if batch.breach[index] == 0 and batch.most[index] > self._search.score:
@@ -131,25 +132,34 @@ class Candidates:
                 self._offer(batch.calendars[index])
         return most_offers
 
-    def _see_the_integers(self, judge: Judge, batch: Batch, is_new: Array, in_full: bool) -> None:
+    def _limit_by_blocks(self, judge: Judge, batch: Batch, is_new: Array) -> None:
         """An LP cannot see fixed charges, and a MILP for each calendar is slow, so use blocks."""
-        score, of_best = float(self._search.score), self._rows.master.valued(self.best[None])[1]
-        for cells, few in tuning.JUDGINGS:
-            hopeful = np.flatnonzero(is_new & (batch.breach == 0) & (batch.most > score))
-            if not in_full:
-                hopeful = hopeful[np.argsort(-batch.most[hopeful])]
-                is_new[hopeful[few:]], hopeful = False, hopeful[:few]
-                if len(hopeful) and cells == tuning.JUDGINGS[0][0]:  # the others' figures flatter
-                    batch.most[np.setdiff1d(np.arange(len(is_new)), hopeful)] = -np.inf
-            if not len(hopeful):
+        for cells, _ in tuning.JUDGINGS:
+            if len(hopeful := self._hopeful(batch, is_new)):
+                most = judge.most_by_blocks(
+                    batch.columns[hopeful], float(self._search.score), cells, {}
+                )
+                batch.most[hopeful] = np.minimum(batch.most[hopeful], most)
+
+    def _guess_by_blocks(self, judge: Judge, batch: Batch, is_new: Array) -> None:
+        """The same for only the most hopeful, with sharper figures that are no longer limits."""
+        search, of_best = self._search, self._rows.master.valued(self.best[None])[1]
+        for turn, (cells, few) in enumerate(tuning.JUDGINGS):
+            if not len(hopeful := self._hopeful(batch, is_new)):
                 return
+            is_new[hopeful[few:]], hopeful = False, hopeful[:few]
+            if not turn:  # beside these, the others' figures would flatter them
+                batch.most[np.setdiff1d(np.arange(len(is_new)), hopeful)] = -np.inf
             columns = sparse.vstack([batch.columns[hopeful], of_best], format="csr")
-            most = judge.most_by_blocks(
-                columns, score, cells, {} if in_full else self._search.variables
-            )
-            if not in_full and self.found and self.score < most[-1] < np.inf:
-                most -= 0.9 * (most[-1] - self.score)  # each is about as overstated as the best
+            most = judge.most_by_blocks(columns, float(search.score), cells, search.variables)
+            if self.found and self.score < most[-1] < np.inf:
+                most -= tuning.LIKE_THE_BEST * (most[-1] - self.score)
             batch.most[hopeful] = np.minimum(batch.most[hopeful], most[:-1])
+
+    def _hopeful(self, batch: Batch, is_new: Array) -> Array:
+        """The new calendars that could be the best, the most promising first."""
+        hopeful = np.flatnonzero(is_new & (batch.breach == 0) & (batch.most > self._search.score))
+        return hopeful[np.argsort(-batch.most[hopeful], kind="stable")]
 
     def _apply_cuts(self, batch: Batch, cuts: slice) -> None:
         assert self._judge

@@ -4,6 +4,7 @@ import numpy as np
 
 from milp_pricing.calendars.candidates import Batch, Candidates
 from milp_pricing.core.numbers import Array
+from milp_pricing.rows.automaton import distinct
 from milp_pricing.search import tuning
 
 
@@ -29,7 +30,7 @@ def climb(candidates: Candidates, idle_steps: int, start: Array | None = None) -
         best, steps = candidates.best, steps + 1
         visited.add(here.tobytes())
         changed = neighbours(here, candidates.layout.levels, count, candidates.random)
-        batch = candidates.screened(np.unique(changed, axis=0))
+        batch = candidates.screened(changed[distinct(changed)[0]])
         candidates.offer_from(batch, most_offers=count // 8)
         idle = idle + 1 if candidates.best is best else 0
         is_new = np.array([each.tobytes() not in visited for each in batch.calendars], dtype=bool)

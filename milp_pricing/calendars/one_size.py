@@ -35,24 +35,20 @@ from milp_pricing.search.programs import solve_program
 from milp_pricing.search.sizes import SizeBounds
 from milp_pricing.search.state import Search
 
-_CRUDE = (
-    "The bound is crude: it lets the seller charge every customer their best price. A closer one "
-    "needs a graph that fits in memory, or patient customers with a chain or a few paths."
-)
-_LOOSE = (
-    "No close bound on the model's own objective is known. The calendar comes from a local search."
-)
-
 
 class OneSize:
-    """The stages for one size, which share its rows, its pricer and its restricted master."""
+    """The stages for one size, which share its rows, its pricer and its restricted master.
+
+    Attributes:
+        has_crude_bound: Whether it has come to a local search, with no diagram to bound it.
+    """
 
     def __init__(
         self, search: Search, masters: Masters, bounds: SizeBounds, size: int, before_milp: bool
     ) -> None:
         self._search, self._masters, self._bounds = search, masters, bounds
         self._size, self._before_milp = size, before_milp
-        self._has_generated = False
+        self._has_generated = self.has_crude_bound = False
 
     def steps(self, stage: Stage) -> Iterator[None]:
         """Run a stage, and yield between its pieces of work."""
@@ -136,10 +132,7 @@ class OneSize:
             search.findings.open_gap = what_holds_it_open(rows, pricer.kept.dualised, pricer.kept)
             for bound in branch_and_price(strategy.root, strategy):
                 self._report(bound)
-                if bound < math.inf:
-                    search.findings.notes[:] = [
-                        n for n in search.findings.notes if n not in (_CRUDE, _LOOSE)
-                    ]
+                self.has_crude_bound &= bound == math.inf
                 if self._before_milp and strategy.has_stalled:
                     return
                 yield
@@ -160,9 +153,7 @@ class OneSize:
         self._report(-math.inf)
 
     def _local_search(self) -> Iterator[None]:
-        notes, note = self._search.findings.notes, _LOOSE if self._search.sense else _CRUDE
-        if not self._before_milp and note not in notes:
-            notes.append(note)
+        self.has_crude_bound = not self._before_milp
         yield from self._guided_beams()
         self._candidates.offer(patterns(self._size, self._rows.layout.levels))
         idle_steps = tuning.IDLE_STEPS_BEFORE_MILP if self._before_milp else tuning.IDLE_STEPS

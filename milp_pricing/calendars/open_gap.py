@@ -5,6 +5,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from milp_pricing.backends.program import Program
 from milp_pricing.calendars.intervals.kept import Kept
 from milp_pricing.core.numbers import Array
 from milp_pricing.rows.blocks import NONE
@@ -17,17 +18,15 @@ _ADVICE = 'See "Constraints that solve well" in the manual.'
 def what_holds_it_open(rows: ClassifiedRows, dualised: Array, kept: Kept | None = None) -> str:
     """A note for a result that stops short. Empty if nothing of the user's is to blame."""
     program, clauses = rows.master.program, []
-    written = itertools.compress(program.constraints, program.own_rows)
-    own = set(map(program.name, dict.fromkeys(row.parent_component() for row in written)))
+    own = _own_constraints(program)
     averaged = [name for name in rows.rows.names[dualised].tolist() if _is_among(name, own)]
-    if (
-        dualised.max(initial=-1) >= rows.stated_count
-    ):  # these stand for rows on the user's variables
+    # Implied rows stand for those on the user's variables.
+    if dualised.max(initial=-1) >= rows.stated_count:
         averaged += [
             name for name in rows.rows.names[rows.on_free].tolist() if _is_among(name, own)
         ]
     if averaged:
-        clauses.append(f"lets a mix of calendars meet {_listed(averaged)} on average")
+        clauses.append(_on_average(averaged))
     if kept:
         carried = kept.blocks.carried[kept.blocks.carried != NONE]
         columns = rows.master.variables[rows.rows.free][np.append(kept.blocks.shared, carried)]
@@ -37,12 +36,31 @@ def what_holds_it_open(rows: ClassifiedRows, dualised: Array, kept: Kept | None 
         on_sales = rows.rows.names[exact[rows.on_sales[exact]]].tolist()
         if names := [name for name in on_sales if _is_among(name, own)]:
             clauses.append(f"knows the sales in {_listed(names)} only to within an interval")
+    return _note(clauses)
+
+
+def what_a_milp_relaxes(program: Program) -> str:
+    """The same for a MILP, whose bound comes from an LP in which prices are fractions."""
+    own = _own_constraints(program)
+    return _note([_on_average(own)] if own else [])
+
+
+def _own_constraints(program: Program) -> list[str]:
+    written = itertools.compress(program.constraints, program.own_rows)
+    return list(map(program.name, dict.fromkeys(row.parent_component() for row in written)))
+
+
+def _on_average(names: Iterable[str]) -> str:
+    return f"lets a mix of calendars meet {_listed(names)} on average"
+
+
+def _note(clauses: list[str]) -> str:
     if not clauses:
         return ""
     return f"What may hold the gap open: the bound {'; and it '.join(clauses)}. {_ADVICE}"
 
 
-def _is_among(name: str, components: set[str]) -> bool:
+def _is_among(name: str, components: list[str]) -> bool:
     """A row is named after its constraint, or after the block that holds that."""
     return any(each == name or each.startswith((f"{name}.", f"{name}[")) for each in components)
 

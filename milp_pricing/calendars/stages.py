@@ -15,6 +15,14 @@ from milp_pricing.core.errors import TooLargeError
 from milp_pricing.search.sizes import SizeBounds
 from milp_pricing.search.state import Search
 
+_CRUDE = (
+    "The bound is crude: it lets the seller charge every customer their best price. A closer one "
+    "needs a graph that fits in memory, or patient customers with a chain or a few paths."
+)
+_LOOSE = (
+    "No close bound on the model's own objective is known. The calendar comes from a local search."
+)
+
 
 def follow_route(search: Search) -> None:
     """Solve a problem by the stages of method "milp"."""
@@ -52,16 +60,23 @@ def run_searches(
     """Run stages that need no full graph. Returns each size's bound, and what it has learnt."""
     bounds = SizeBounds(search, sizes)
     works = {size: OneSize(search, masters, bounds, size, before_milp) for size in sizes}
-    with _memory_as_a_stop(search):
-        for stage in stages:
-            # The sizes take turns, so that a good calendar of one cuts the others short.
-            running = {size: work.steps(stage) for size, work in works.items()}
-            while running:
-                for size, steps in list(running.items()):
-                    if not bounds.is_open(size) or next(steps, "done") == "done":
-                        del running[size]
+    try:
+        with _memory_as_a_stop(search):
+            for stage in stages:
+                _in_turns({size: work.steps(stage) for size, work in works.items()}, bounds)
+    finally:
+        if any(work.has_crude_bound for work in works.values()):
+            search.findings.notes.append(_LOOSE if search.sense else _CRUDE)
     learnt = {size: work.hand_over() for size, work in works.items()}
     return bounds, {size: each for size, each in learnt.items() if each}
+
+
+def _in_turns(running: dict[int, Iterator[None]], bounds: SizeBounds) -> None:
+    """The sizes take turns, so that a good calendar of one cuts the others short."""
+    while running:
+        for size, steps in list(running.items()):
+            if not bounds.is_open(size) or next(steps, "done") == "done":
+                del running[size]
 
 
 @contextmanager

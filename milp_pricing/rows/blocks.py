@@ -76,21 +76,13 @@ def blocks_of(rows: ClassifiedRows, wanted: Array, is_bounded: Array) -> Blocks:
     return _Cutter(rows, is_bounded).cut(wanted)
 
 
-def phases_of(rows: ClassifiedRows) -> list[set[int]]:
-    """For each row, the phases whose prices or sales it involves."""
-    layout = rows.layout
-    parts = [part for part in (layout.choose, layout.move, layout.units) if part.size]
-    by_part = [by_row(rows.matrix[:, part.ravel()], part[0].size) for part in parts]
-    return [set().union(*each) for each in zip(*by_part, strict=True)]
-
-
 class _Cutter:
     def __init__(self, rows: ClassifiedRows, is_bounded: Array) -> None:
         self._rows, self._is_bounded = rows, is_bounded
         self._timeline, self._size = rows.layout.timeline, rows.layout.size
         self._holds = sparse.csr_array(rows.matrix[:, rows.rows.free] != 0)
         self._variables = [set(each) for each in by_row(self._holds, 1)]
-        self._phases = phases_of(rows)
+        self._phases = rows.phases
         self._time = np.full(len(rows.limit), NONE)
         self._is_shared = np.zeros(len(is_bounded), dtype=bool)
         self._carried = np.full(self._size, NONE)

@@ -21,7 +21,15 @@ from milp_pricing.core.numbers import Array
 from milp_pricing.rows.automaton import Automaton
 from milp_pricing.rows.elimination import eliminated
 from milp_pricing.rows.master import Master, MasterRows
-from milp_pricing.rows.row_automaton import PriceRows, Spans, automaton_of, phase_terms, spans_of
+from milp_pricing.rows.row_automaton import (
+    PriceRows,
+    Spans,
+    automaton_of,
+    by_row,
+    phase_terms,
+    spans_of,
+    stretch_of,
+)
 from milp_pricing.search import tuning
 
 
@@ -68,15 +76,26 @@ class ClassifiedRows:
             self.automaton, self.enforced = counting
 
     @cached_property
+    def phases(self) -> list[set[int]]:
+        """For each row, the phases whose prices or sales it involves."""
+        layout = self.layout
+        parts = [part for part in (layout.choose, layout.move, layout.units) if part.size]
+        by_part = [by_row(self.matrix[:, part.ravel()], part[0].size) for part in parts]
+        return [set().union(*each) for each in zip(*by_part, strict=True)]
+
+    @cached_property
+    def lengths(self) -> Array:
+        """For each row, the shortest stretch of phases that holds those, and at least 1."""
+        timeline = self.layout.timeline
+        return np.array([stretch_of(each or {0}, timeline)[1] for each in self.phases], dtype=int)
+
+    @cached_property
     def limits(self) -> Array:
         """Whether each row is a limit on one phase's sales."""
-        layout, count = self.layout, self.matrix.shape[1]
-        phase = np.zeros(count, dtype=int)
-        for variables in (layout.choose, layout.move, layout.units):
-            phase[variables.T] = np.arange(layout.size)
-        in_phase = sparse.csr_array((np.ones(count), (range(count), phase)), (count, layout.size))
-        has_one_phase = np.diff((abs(self.matrix) @ in_phase).indptr) == 1
-        return np.asarray(has_one_phase & self.on_sales & ~self.on_value & ~self.on_free)
+        is_on_sales_alone = self.on_sales & ~self.on_value & ~self.on_free
+        if not is_on_sales_alone.any():
+            return np.asarray(is_on_sales_alone)
+        return np.asarray(is_on_sales_alone & (self.lengths == 1))
 
     def dualised(self, enforced: Array) -> Array:
         """The rows that need multipliers, beside an automaton that has `enforced` some."""
@@ -88,6 +107,12 @@ class ClassifiedRows:
         if (rows & self.on_free).any() or self.rows.cost[self.rows.free].any():
             rows |= self.on_free
         return np.flatnonzero(rows)
+
+    def spread(self, multipliers: Array, rows: Array) -> Array:
+        """Multipliers on some rows, as those on them all."""
+        on_all = np.zeros(len(self.limit))
+        on_all[rows] = multipliers
+        return on_all
 
     def two_sided(self, multipliers: Array) -> Array:
         """Multipliers on these rows, as those on the master's own. Implied rows lose theirs."""

@@ -35,7 +35,7 @@ COLUMNS_HANDED_OVER = 64  # the latest, from the diagrams to the full graph
 
 # Beam search.
 FIRST_WIDTH = 48  # partial calendars. A year then takes a few hundredths of a second
-WIDEST_BEAM = 2**11  # wider ones have not found better calendars
+BEAM_WIDTHS = (96, 384, 768, 1536, 2048)  # by round. Wider ones have not found better calendars
 MOST_BEAM_CELLS = 2**19  # in the masses of one beam, which then stay in the processor's cache
 MOST_BEAM_TOTALS = 128  # rows whose running totals a beam keeps. Each slows every step
 DIVERSE_TOTALS = 2  # the scarcest totals, in whose use the partial calendars are kept diverse
@@ -54,6 +54,7 @@ MOST_MILP_OFFERS = 1  # from one batch, where that takes a MILP and nothing is t
 MOST_CUTS = 256  # of each kind, that are kept from those LPs
 # The cells with which blocks judge calendars, and how many of the most hopeful they then look at.
 JUDGINGS = ((2**7, 256), (2**11, 8))
+LIKE_THE_BEST = 0.9  # of what blocks overstate the best calendar by, that its neighbours lose too
 LONGEST_PATTERN = 12  # phases between the cuts of the regular calendars that it starts from
 IDLE_STEPS = 12  # without a gain, after which it ends
 IDLE_STEPS_BEFORE_MILP = 2  # where a MILP follows, and will find the rest

@@ -171,6 +171,18 @@ def test_a_result_that_stops_short_says_what_holds_the_gap_open(kind, names):
     assert any(all(name in note for name in names) for note in result.notes)
 
 
+@pytest.mark.parametrize("model", [None, "calendar", "compact"])
+def test_a_milp_that_stops_short_says_so_too(model):
+    def interrupt(now):
+        if now.bound is not None:
+            raise KeyboardInterrupt
+
+    problem = with_kinds(case("shop", size=5), [steady_deliveries], 0.4)
+    result = mp.solve(mp.build(problem, model) if model else problem, callback=interrupt)
+    assert result.stopped == "interrupt"
+    assert any("meet balance on average" in note for note in result.notes)
+
+
 def test_a_proof_needs_no_such_note():
     with on_intervals(offers=True):
         result = mp.solve(with_kinds(case("shop", size=4), [steady_deliveries], 0.4))

@@ -9,8 +9,6 @@ Arrays with a first axis of two hold the calendar as it is `NOW`, and a `TRIAL` 
 import math
 from typing import NamedTuple
 
-import numpy as np
-
 from milp_pricing.core.numbers import Array
 
 NOW, TRIAL = 0, 1

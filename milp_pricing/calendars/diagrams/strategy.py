@@ -112,7 +112,7 @@ class DiagramStrategy:
     @property
     def multipliers(self) -> Array:
         """The root's, on all the classified rows."""
-        return self._on_all_rows(self.root.multipliers)
+        return self._rows.spread(self.root.multipliers, self._dualised)
 
     def hand_over(self) -> HandOver:
         multipliers = self._rows.two_sided(self.multipliers)
@@ -140,8 +140,9 @@ class DiagramStrategy:
 
     def find_calendars(self, branch: DiagramBranch) -> None:
         if self.rounds < tuning.ROUNDS_WITH_BEAMS or self._needs_multipliers:
-            self.beam(branch, min(4 * tuning.FIRST_WIDTH << self.rounds, tuning.WIDEST_BEAM))
-        if self.rounds and (self._needs_multipliers or not self._candidates.found):
+            self.beam(branch, tuning.BEAM_WIDTHS[: self.rounds + 1][-1])
+        may_be_short = self._needs_multipliers or not self._candidates.found
+        if self.rounds and may_be_short and branch.bound > self.target:
             climb(self._candidates, idle_steps=1)
 
     def beam(self, branch: DiagramBranch, width: int) -> None:
@@ -153,7 +154,7 @@ class DiagramStrategy:
             branch.allowed[0],
             near=self._candidates.best,
             width=width,
-            multipliers=self._on_all_rows(branch.multipliers),
+            multipliers=self._rows.spread(branch.multipliers, self._dualised),
         )
         self._candidates.offer(calendars)
 
@@ -249,11 +250,6 @@ class DiagramStrategy:
     @property
     def _needs_multipliers(self) -> bool:
         return len(self._rows.dualised(self._pricer.enforced)) > 0
-
-    def _on_all_rows(self, multipliers: Array) -> Array:
-        on_all = np.zeros(len(self._rows.limit))
-        on_all[self._dualised] = multipliers
-        return on_all
 
 
 def _place_to_split(allowed: Array, why: _Diagnosis) -> tuple[int, int] | None:

@@ -14,7 +14,7 @@ import numpy as np
 from milp_pricing.calendars.intervals.bounds import Bounds
 from milp_pricing.calendars.intervals.sums import sums_of
 from milp_pricing.core.numbers import Array
-from milp_pricing.rows.blocks import NONE, Block, Blocks, blocks_of, phases_of
+from milp_pricing.rows.blocks import NONE, Block, Blocks, blocks_of
 from milp_pricing.rows.classified import ClassifiedRows
 from milp_pricing.rows.master import MasterRows
 from milp_pricing.rows.pieces import Piece, SmallMilp, pieces_of
@@ -50,15 +50,13 @@ class Kept:
 
     def __init__(self, rows: ClassifiedRows, bounds: Bounds, multipliers: Array) -> None:
         """`multipliers`, on all the rows, say which of the long ones are most worth keeping."""
-        self.rows, self._phases = rows, phases_of(rows)
+        self.rows = rows
         self._free = rows.matrix[:, rows.rows.free]
         self.integer = rows.rows.integer[rows.rows.free]
         self._pieces: dict[KeptBlock, tuple[bytes, list[Piece] | None]] = {}
-        timeline = rows.layout.timeline
-        length = np.array([stretch_of(each or {0}, timeline)[1] for each in self._phases])
-        needed = _needed_rows(rows, length)
+        needed = _needed_rows(rows)
         is_small = ~rows.on_value & (np.diff(self._free.indptr) <= tuning.MOST_LOCAL_VARIABLES)
-        is_short = is_small & (length <= tuning.SHORT_ROW)
+        is_short = is_small & (rows.lengths <= tuning.SHORT_ROW)
         long = np.flatnonzero(needed & is_small & ~is_short & ~rows.on_free)
         totals = self._few_at_a_time(long[np.argsort(-multipliers[long], kind="stable")])
 
@@ -133,7 +131,7 @@ class Kept:
 
     def _state_the_blocks(self) -> None:
         size = self.rows.layout.size
-        self.sums, uses = sums_of(self.rows, self.blocks.blocks, self._phases)
+        self.sums, uses = sums_of(self.rows, self.blocks.blocks)
         self.by_phase: list[list[KeptBlock]] = [[] for _ in range(size)]
         for block in self.blocks.blocks:
             self.by_phase[block.phase].append(self._stated(block, uses))
@@ -157,7 +155,7 @@ class Kept:
         timeline, chosen = self.rows.layout.timeline, []
         running = np.zeros(timeline.size, dtype=int)
         for row in rows.tolist():
-            start, length = stretch_of(self._phases[row], timeline)
+            start, length = stretch_of(self.rows.phases[row], timeline)
             phases = (start + np.arange(length)) % timeline.size
             if running[phases].max() < tuning.MOST_KEPT_TOTALS:
                 running[phases] += 1
@@ -165,7 +163,7 @@ class Kept:
         return np.array(chosen, dtype=int)
 
 
-def _needed_rows(rows: ClassifiedRows, length: Array) -> Array:
+def _needed_rows(rows: ClassifiedRows) -> Array:
     """Whether each row says anything that the automaton does not."""
     needed = np.zeros(len(rows.limit), dtype=bool)
     needed[rows.dualised(rows.enforced)] = True
@@ -173,7 +171,7 @@ def _needed_rows(rows: ClassifiedRows, length: Array) -> Array:
     is_implied = np.arange(len(needed)) >= rows.stated_count
     is_continuous = not rows.rows.integer[rows.rows.free].any()
     # Without its variables, a cash balance is many long rows, which are harder to keep.
-    are_short = (length[is_implied] <= tuning.SHORT_ROW).all()
+    are_short = (rows.lengths[is_implied] <= tuning.SHORT_ROW).all()
     if rows.are_own_replaced and is_continuous and are_short:
         return needed
     return np.asarray((needed | (rows.on_free & rows.on_sales.any())) & ~is_implied)

@@ -12,9 +12,7 @@ from milp_pricing.calendars.intervals.strings import Strings
 from milp_pricing.core.budget import memory_limit
 from milp_pricing.core.numbers import Array
 from milp_pricing.rows.allowed_strings import allowed_strings, string_count
-from milp_pricing.rows.blocks import phases_of
 from milp_pricing.rows.classified import ClassifiedRows
-from milp_pricing.rows.row_automaton import stretch_of
 from milp_pricing.search import tuning
 
 _BYTES_PER_ARC = 80  # of each layer of strings, at the peak, and again for each further market
@@ -33,10 +31,9 @@ def defeats_multipliers(rows: ClassifiedRows) -> bool:
     dualised, master = rows.dualised(rows.enforced), rows.master
     if rows.rows.involve(master.program.own[master.variables])[dualised].any():
         return True
-    phases, timeline = phases_of(rows), rows.layout.timeline
-    on_sales = dualised[(rows.on_sales & ~rows.limits)[dualised]].tolist()
-    lengths = (stretch_of(phases[row], timeline)[1] for row in on_sales)
-    return any(length < min(tuning.SHORT_ROW + 1, timeline.size) for length in lengths)
+    on_sales = dualised[(rows.on_sales & ~rows.limits)[dualised]]
+    longest = min(tuning.SHORT_ROW, rows.layout.size - 1)
+    return any(rows.lengths[row] <= longest for row in on_sales)
 
 
 def first_pricer(

@@ -21,7 +21,7 @@ from milp_pricing.calendars.intervals.gains import Gains
 from milp_pricing.calendars.intervals.kept import Kept
 from milp_pricing.calendars.intervals.own_gains import NoPieces, grids_of
 from milp_pricing.calendars.intervals.splitting import Fineness, split
-from milp_pricing.calendars.intervals.walks import Losses, Step, Walks
+from milp_pricing.calendars.intervals.walks import BYTES_PER_STATE, Losses, Step, Walks
 from milp_pricing.calendars.pricing import Effort, Priced, Rewards
 from milp_pricing.core.numbers import Array
 from milp_pricing.rows.blocks import NONE
@@ -104,7 +104,7 @@ class IntervalPricer:
     @property
     def working_bytes(self) -> float:
         """While it is priced, pruned or split."""
-        of_states = 12 * sum(node_counts(self.layers)) * self._mean_cells
+        of_states = BYTES_PER_STATE * sum(node_counts(self.layers)) * self._mean_cells
         of_arcs = arc_count(self.layers) * (32 + 96 * self.has_cells)
         return 2 * self.stored_bytes + of_arcs + of_states
 

@@ -95,8 +95,7 @@ class Steering:
         weights = np.divide(self.phase_gain, width, out=np.zeros(len(width)), where=width > 0)
         np.divide(per_unit, on_sales, out=weights, where=on_sales > 0)
 
-        on_all_rows = np.zeros(len(self.kept.rows.limit))
-        on_all_rows[self.kept.dualised] = multipliers
+        on_all_rows = self.kept.rows.spread(multipliers, self.kept.dualised)
         of_totals = np.maximum(on_all_rows[sums.rows], tuning.LEAST_TOTAL_WEIGHT * weights)
         is_long = sums.length > tuning.SHORT_ROW
         return np.asarray(np.where(is_long, total_weight * of_totals, weights))

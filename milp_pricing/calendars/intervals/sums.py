@@ -36,10 +36,10 @@ class Sums:
 
 
 def sums_of(
-    rows: ClassifiedRows, blocks: Sequence[Block], phases: Sequence[set[int]]
+    rows: ClassifiedRows, blocks: Sequence[Block]
 ) -> tuple[Sums, dict[int, tuple[int, float]]]:
-    """The blocks' sums. Also, for each row with any `phases`, its sum and the factor on it."""
-    on_columns = rows.matrix[:, : rows.layout.length]
+    """The blocks' sums. Also, for each row with any phases, its sum and the factor on it."""
+    phases, on_columns = rows.phases, rows.matrix[:, : rows.layout.length]
     on_columns.sort_indices()
     # Rows whose parts on the calendar differ by a factor alone share one sum.
     known: dict[tuple[int, bytes, bytes], tuple[int, float]] = {}
@@ -57,9 +57,8 @@ def sums_of(
             uses[row] = known[key][0], factors[0] / known[key][1]
     first, end, length = (np.array(each, dtype=int) for each in (firsts, ends, lengths))
     terms = rows.by_phase(first)
-    return Sums(
-        first, end, length, terms, *_ranges(terms, len(first), rows.master.sales_unit)
-    ), uses
+    ranges, reach = _ranges(terms, len(first), rows.master.sales_unit)
+    return Sums(first, end, length, terms, ranges, reach), uses
 
 
 def _ranges(terms: Sequence[PhaseRows], count: int, most_sales: float) -> tuple[Array, Array]:

@@ -22,6 +22,7 @@ from milp_pricing.core.compiled import in_parallel, thread_count
 from milp_pricing.core.numbers import Array
 from milp_pricing.search import tuning
 
+BYTES_PER_STATE = 24  # the values of the best lap, of the one before, and of the one in hand
 _CHUNKS_AT_ONCE = 64  # the kernel needs no working arrays, so only the clock limits its part
 _CELLS_FOR_THREADS = 2**18  # less work than this does not pay for starting them
 
@@ -72,7 +73,9 @@ class Walks:
         self._shapes = list(
             zip(node_counts(layers), (grid.count for grid in own.grids), strict=True)
         )
-        reserve(12 * sum(map(math.prod, self._shapes)), "the states of an interval diagram")
+        reserve(
+            BYTES_PER_STATE * sum(map(math.prod, self._shapes)), "the states of an interval diagram"
+        )
         self._arc_gains, self._moves, terms = [], [], 0.0
         for phase, (layer, gain, block) in enumerate(zip(layers, gains, own.chain, strict=True)):
             checkpoint()

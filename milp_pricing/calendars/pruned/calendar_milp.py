@@ -6,6 +6,7 @@ from collections.abc import Callable, Mapping, Sequence
 from milp_pricing.calendars.branch_and_price import branch_and_price
 from milp_pricing.calendars.forecasts import WHOLE_BYTES, calendar_bytes_per_arc, possible_sizes
 from milp_pricing.calendars.masters import Masters
+from milp_pricing.calendars.open_gap import what_a_milp_relaxes
 from milp_pricing.calendars.pruned.pricer import GraphPricer
 from milp_pricing.calendars.pruned.strategy import GraphStrategy, HandOver
 from milp_pricing.calendars.route import Functions
@@ -38,6 +39,8 @@ def prepare(
 
     def solve_size(size: int, report: Report) -> None:
         master = None if functions.use_flows else masters.of_size(size)
+        if master and not search.findings.open_gap:
+            search.findings.open_gap = what_a_milp_relaxes(master.stated)
         if master and search.sense:
             report(master.bound_without_customers.bound)
         if master and not _open_with(search, master):

@@ -10,6 +10,7 @@ from pyomo.core.expr import identify_variables
 
 from milp_pricing.backends.answer import Answer
 from milp_pricing.backends.program import Program
+from milp_pricing.calendars.open_gap import what_a_milp_relaxes
 from milp_pricing.core import limits
 from milp_pricing.core.budget import Stopped
 from milp_pricing.core.components import is_inside
@@ -94,6 +95,8 @@ class EditedModel:
     def run(self) -> None:
         search, model, program = self._search, self._model, self._program
         relaxed = origin_of(model).formulation != "lp" and is_relaxed(model, program)
+        if origin_of(model).has_phases and not relaxed:
+            search.findings.open_gap = what_a_milp_relaxes(program)
         if search.sense is None:
             search.tighten(search.ceiling)
         if relaxed:
