@@ -87,12 +87,12 @@ class OneSize:
                 self._report(-math.inf)
 
     def _annealing(self) -> Iterator[None]:
-        for _ in range(tuning.FIRST_RUNS if self._annealer else 0):
-            assert self._annealer
-            self._annealer.explore()
-            if self._candidates.found:
-                return
-            yield
+        if not self._annealer:
+            return
+        self._annealer.explore()
+        yield
+        if not self._candidates.found:
+            self._candidates.offer(patterns(self._size, self._rows.layout.levels), in_full=True)
 
     def _diagrams(self) -> Iterator[None]:
         """To a proof, or else until the next stage is likely to do better."""

@@ -42,8 +42,8 @@ class Annealer:
         self._state = tables.blank_state(rows, self._market, self._rules, dynamics.opening)
         self._lp = None
         if len(on_free):
-            cost = rows.rows.cost[rows.rows.free]
-            self._lp = ElasticLp(rows.rows.only(on_free), implied(rows.master, -np.inf), cost)
+            self._lp = ElasticLp(rows.rows.only(on_free), implied(rows.master, -np.inf))
+        self._confirming = tuning.CONFIRMING_TRIALS + tuning.TRIALS_PER_ROW * len(on_free)
 
         # Each row's constraint. The score comes last, as one more.
         names, self._constraint = np.unique([*rows.rows.names[chosen], ""], return_inverse=True)
@@ -100,7 +100,7 @@ class Annealer:
             states, most = state.states[NOW].copy(), min(trials - spent + 1, tuning.MOST_TRIALS)
             limits = heat, self._record, int(most), int(self._steps)
             work = self._kernel(self._market, self._rules, state, self._here, *limits)
-            work += tuning.CONFIRMING_TRIALS
+            work += self._confirming
             spent, broken = spent + work, broken + work * breaks
 
             flattery, new_breaks = self._confirm()

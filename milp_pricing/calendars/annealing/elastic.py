@@ -1,4 +1,4 @@
-"""The LP for the free variables under a given calendar, in which rows may be broken at a penalty."""
+"""The LP for the free variables under a given calendar, which may break rows at a penalty."""
 
 from dataclasses import dataclass
 
@@ -23,9 +23,9 @@ class Optimum:
 class ElasticLp:
     """For rows of the form `matrix · x ≤ most`. Integers are taken as continuous."""
 
-    def __init__(self, rows: MasterRows, bounds: Bounds, cost: Array) -> None:
-        """`cost` is on the free variables. At first each unit of a breach costs `rows.scale`."""
-        self._rows, count = rows, len(rows.most)
+    def __init__(self, rows: MasterRows, bounds: Bounds) -> None:
+        """At first each unit of a breach costs `rows.scale`."""
+        self._rows, count, cost = rows, len(rows.most), rows.cost[rows.free]
         self._places, self._first_breach = np.arange(count, dtype=np.int32), len(cost)
         on_breaches = -sparse.eye_array(count)
         lp = highs.Lp(

@@ -14,6 +14,7 @@ from milp_pricing.core.numbers import Array
 NOW, TRIAL = 0, 1
 ON_PRICES, ON_SALES, ON_FREE, OBJECTIVE = range(4)  # the kinds of row
 PRICE_BREACH, BROKEN_ROWS, NET_SCORE, HEIGHT = range(4)  # a calendar's totals
+_SCREENING = 1 / 8  # of the work of a trial, that goes into testing the rules on prices
 _MODULUS, _MULTIPLIER = 2**31 - 1, 48271  # Park and Miller's generator
 
 
@@ -116,8 +117,8 @@ def anneal(
     record: float,
     most_trials: int,
     most_steps: int,
-) -> int:
-    """Go to `start`, and take some steps from there. Returns the number of trials that were valued.
+) -> float:
+    """Go to `start`, and take some steps from there. Returns the work that it took, in trials.
 
     It stops early at a calendar that breaks no row that it knows, and has a merit above `record`.
     """
@@ -129,9 +130,9 @@ def anneal(
     _apply_cuts(state)
     _settle(state, True)
 
-    trials = steps = 0
-    while trials < 8 * most_trials and steps < most_steps:
-        trials += 1
+    trials, steps = 0.0, 0
+    while trials < most_trials and steps < most_steps:
+        trials += _SCREENING
         first = _propose(state, market.margins.shape[1])
         if first < 0 or not _is_allowed(rules, state, first, market.before < 0):
             _copy(state.levels[NOW], state.levels[TRIAL])
@@ -143,7 +144,7 @@ def anneal(
             _settle(state, False)
             continue
 
-        trials += 7
+        trials += 1 - _SCREENING
         _try_sales(market, rules, state)
         _add_up(rules, state)
         _apply_cuts(state)
@@ -153,7 +154,7 @@ def anneal(
         steps += is_taken
         if is_taken and merit(state, NOW) > record and not state.totals[NOW, BROKEN_ROWS]:
             break
-    return trials // 8 + 1
+    return trials + 1
 
 
 def merit(state: State, which: int) -> float:
@@ -177,7 +178,9 @@ def _propose(state: State, levels: int) -> int:
         if kind < 0.2:  # the next price up or down
             trial[here] = min(max(trial[here] + step, 0), levels - 1)
         elif kind < 0.4:  # any price, now and then for a few phases
-            trial[here : here + 1 + length // 10] = int(levels * _random(state))
+            level = int(levels * _random(state))
+            for phase in range(here, min(here + 1 + length // 10, size)):
+                trial[phase] = level
         elif kind < 0.55:  # two phases trade prices
             other = other if kind < 0.5 else int(size * _random(state))
             trial[here], trial[other] = trial[other], trial[here]
