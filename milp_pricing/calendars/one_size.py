@@ -89,10 +89,10 @@ class OneSize:
     def _annealing(self) -> Iterator[None]:
         if not self._annealer:
             return
-        self._annealer.explore()
-        yield
         if not self._candidates.found:
-            self._candidates.offer(patterns(self._size, self._rows.layout.levels), in_full=True)
+            self._candidates.offer(patterns(self._size, self._rows.layout.levels))
+            yield
+        self._annealer.explore()
 
     def _diagrams(self) -> Iterator[None]:
         """To a proof, or else until the next stage is likely to do better."""
