@@ -5,7 +5,7 @@ they can really do, and so gives another cut. Steps that the cuts had flattered 
 back. The more often the cuts prove right, the more steps are taken between two LPs.
 
 Rows on sales may be broken on the way. Each constraint has a penalty of its own, which rises while
-the walk mostly breaks it, and otherwise slowly falls.
+the walk mostly breaks it, and otherwise falls.
 """
 
 import math
@@ -81,14 +81,22 @@ class Annealer:
             for now in heats:
                 self._charge(phase_gain * self._penalties[self._constraint])
                 charged.append(self._penalties)
+                before = self._here
                 broken = self._epoch(phase_gain * now, trials / tuning.EPOCHS)
-                rise = tuning.PENALTY_SWING ** (broken - tuning.BROKEN_SHARE)
-                self._penalties = np.clip(self._penalties * rise, *tuning.PENALTY_RANGE)
+                self._adapt(broken, is_stuck=bool((self._here == before).all()))
             if self._holder is not None:
                 self._candidates.offer(self._holder[None], in_full=True)
         self._penalties = np.median(charged, axis=0)
         if self._record == -math.inf:  # they have only risen, and would hold the next walk in place
             self._penalties[:] = tuning.FIRST_PENALTY
+
+    def _adapt(self, broken: Array, is_stuck: bool) -> None:
+        """Change each penalty, by the share of an epoch for which its constraint was `broken`."""
+        factors = tuning.PENALTY_SWING ** (broken - tuning.BROKEN_SHARE)
+        # A higher penalty would only hold the walk faster where it is.
+        is_trapping = is_stuck & (broken == 1) & (self._penalties > tuning.TRAPPING_PENALTY)
+        factors[is_trapping] = 1 / tuning.RELEASE
+        self._penalties = np.clip(self._penalties * factors, *tuning.PENALTY_RANGE)
 
     def _epoch(self, heat: float, trials: float) -> Array:
         """Walk at one heat. Returns the share of the work for which each constraint was broken."""
