@@ -46,12 +46,14 @@ def climb(candidates: Candidates, idle_steps: int, start: Array | None = None) -
 
 def _best_move(candidates: Candidates, batch: Batch, is_new: Array, penalty: float) -> int:
     """A neighbour's figures may flatter it until it has been examined."""
-    most, breach = np.nan_to_num(batch.most), batch.breach[batch.breach > 0]
-    spread = np.subtract(*np.percentile(most / 2, [90, 50])) or 1.0
-    rate = penalty * spread / np.median(breach) if len(breach) else np.inf
+    known, breach = batch.most[np.isfinite(batch.most)], batch.breach[batch.breach > 0]
+    spread = np.subtract(*np.percentile(known, [90, 50])) / 2 if len(known) else 0
+    rate = penalty * (spread or 1.0) / np.median(breach) if len(breach) else np.inf
     index = -1
     for _ in range(tuning.LOOKS_PER_MOVE):
-        merit = np.nan_to_num(batch.most) - np.where(batch.breach > 0, rate, 0) * batch.breach
+        # Where nothing limits the scores yet, the breach alone decides.
+        most = np.minimum(batch.most, known.max(initial=0))
+        merit = most - np.where(batch.breach > 0, rate, 0) * batch.breach
         if index == (index := int(np.flatnonzero(is_new)[merit[is_new].argmax()])):
             break
         candidates.examine(batch, index)
