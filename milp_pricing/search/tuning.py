@@ -79,6 +79,7 @@ TRIALS_PER_ROW = 0.15  # that take as long as each row of the LP
 LENIENCE = 2.0  # times the heat, by which the cuts may flatter steps that are kept
 STEP_GROWTH = 1.35  # of the steps between two LPs, so that about half of them are kept
 MOST_STEPS = 200  # by then the LPs take no time to speak of
+USUAL_TRIAL = 10_000  # multiplications. A trial that takes more counts as several
 MOST_TRIALS = 2_000  # between two looks at the clock
 TRIAL_WORK = 100  # in arcs of an interval diagram
 

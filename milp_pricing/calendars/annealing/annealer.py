@@ -43,6 +43,7 @@ class Annealer:
         self._lp = None
         if len(on_free):
             self._lp = ElasticLp(rows.rows.only(on_free), implied(rows.master, -np.inf))
+        self._per_trial = max(tables.trial_work(self._market) / tuning.USUAL_TRIAL, 1)
         self._confirming = tuning.CONFIRMING_TRIALS + tuning.TRIALS_PER_ROW * len(on_free)
 
         # Each row's constraint. The score comes last, as one more.
@@ -87,7 +88,7 @@ class Annealer:
             if self._holder is not None:
                 self._candidates.offer(self._holder[None], in_full=True)
         self._penalties = np.median(charged, axis=0)
-        if self._record == -math.inf:  # they have only risen, and would hold the next walk in place
+        if self._record == -math.inf:  # they are no guide, and could hold the next walk in place
             self._penalties[:] = tuning.FIRST_PENALTY
 
     def _adapt(self, broken: Array, is_stuck: bool) -> None:
@@ -106,9 +107,9 @@ class Annealer:
         while spent < trials:
             checkpoint()
             states, most = state.states[NOW].copy(), min(trials - spent + 1, tuning.MOST_TRIALS)
-            limits = heat, self._record, int(most), int(self._steps)
-            work = self._kernel(self._market, self._rules, state, self._here, *limits)
-            work += self._confirming
+            limits = heat, self._record, max(int(most / self._per_trial), 1), int(self._steps)
+            tried = self._kernel(self._market, self._rules, state, self._here, *limits)
+            work = tried * self._per_trial + self._confirming
             spent, broken = spent + work, broken + work * breaks
 
             flattery, new_breaks = self._confirm()

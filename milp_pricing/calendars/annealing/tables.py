@@ -40,6 +40,13 @@ def market_of(problem: Problem, dynamics: Dynamics) -> Market:
     )
 
 
+def trial_work(market: Market) -> float:
+    """Roughly, the multiplications that it takes to value one change."""
+    (size, levels), markets = market.margins.shape, len(market.ending)
+    per_phase = len(market.steps.factors) / levels + market.fresh.shape[1]
+    return float(per_phase * (market.memory + 4) + 12 * size * markets)
+
+
 def rules_of(rows: ClassifiedRows, chosen: Array) -> Rules:
     """With the `chosen` rows, of which those on free variables come first, and then the score."""
     layout, tables = rows.layout, rows.automaton.successor
