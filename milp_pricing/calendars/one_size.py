@@ -92,7 +92,16 @@ class OneSize:
         if not self._candidates.found:
             self._candidates.offer(patterns(self._size, self._rows.layout.levels))
             yield
-        self._annealer.explore()
+        # The user's variables make the diagrams slow to find calendars, so more runs then pay.
+        most_idle = tuning.IDLE_RUNS if self._rows.master.program.own.any() else 0
+        idle = 0
+        for _ in range(tuning.MOST_FIRST_RUNS):
+            score = self._candidates.score
+            self._annealer.explore()
+            idle = 0 if self._candidates.score > score else idle + 1
+            if idle >= most_idle:
+                return
+            yield
 
     def _diagrams(self) -> Iterator[None]:
         """To a proof, or else until the next stage is likely to do better."""
