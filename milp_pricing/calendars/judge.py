@@ -12,9 +12,9 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from milp_pricing.backends import highs
+from milp_pricing.calendars.elastic import ElasticLp
 from milp_pricing.calendars.intervals.bounds import implied
 from milp_pricing.calendars.intervals.diagram import Layer
 from milp_pricing.calendars.intervals.kept import Kept
@@ -66,14 +66,14 @@ class Judge:
     def examine(self, column: Any) -> None:
         """Add the cut that is tight for this calendar."""
         checkpoint()
-        limit = self._rows.most - (self._on_columns @ column.T).toarray().ravel()
-        if (duals := _duals(self._best, limit)) is not None:
+        activity = (self._on_columns @ column.T).toarray().ravel()
+        if (duals := self._duals_of_the_best(activity)) is not None:
             self._latest[self._held] = self._rows.scale * duals
             cut = self._cut(self._scores, self._latest[self._held])
             self._score_cuts = np.vstack([self._score_cuts[1 - tuning.MOST_CUTS :], cut])
-        elif (duals := _duals(self._nearest, limit)) is not None:
-            cut = self._cut(self._breaches, duals)
-            cut[-1] += ROW_ROOM * duals @ (1 + np.abs(self._rows.most))
+        elif nearest := self._nearest.solve(activity):
+            cut = self._cut(self._breaches, nearest.duals)
+            cut[-1] += ROW_ROOM * nearest.duals @ (1 + np.abs(self._rows.most))
             self._breach_cuts = np.vstack([self._breach_cuts[1 - tuning.MOST_CUTS :], cut])
 
     @property
@@ -123,6 +123,14 @@ class Judge:
     def _kept(self) -> Kept:
         return Kept(self._classified, self._bounds, np.zeros(len(self._classified.limit)))
 
+    def _duals_of_the_best(self, activity: Array) -> Array | None:
+        """With what a calendar adds to each row. None if there is no optimum."""
+        lp, rows = self._best, self._rows
+        places = np.arange(len(activity), dtype=np.int32)
+        lp.changeRowsBounds(len(places), places, rows.least, rows.most - activity)
+        lp.run()
+        return np.maximum(lp.getSolution().row_dual, 0) if highs.is_optimal(lp) else None
+
     @cached_property
     def _best(self) -> Any:
         """The LP for the highest score."""
@@ -131,26 +139,9 @@ class Judge:
         return highs.load(highs.Lp(rows.cost[free] / rows.scale, *parts), {"presolve": "off"})
 
     @cached_property
-    def _nearest(self) -> Any:
+    def _nearest(self) -> ElasticLp:
         """The LP for the least total breach."""
-        rows, free, count = self._rows, self._rows.free, len(self._rows.most)
-        lp = highs.Lp(
-            cost=np.append(0 * rows.cost[free], -np.ones(count)),
-            matrix=sparse.hstack([rows.matrix[:, free], -sparse.eye_array(count)], format="csr"),
-            row_lower=rows.least,
-            row_upper=rows.most,
-            lower=np.append(rows.lower[free], np.zeros(count)),
-            upper=np.append(rows.upper[free], np.full(count, np.inf)),
-        )
-        return highs.load(lp, {"presolve": "off"})
-
-
-def _duals(lp: Any, limit: Array) -> Array | None:
-    """Solve again with these limits on the rows. None if there is no optimum."""
-    rows = np.arange(len(limit), dtype=np.int32)
-    lp.changeRowsBounds(len(rows), rows, np.full(len(rows), -np.inf), limit)
-    lp.run()
-    return np.maximum(lp.getSolution().row_dual, 0) if highs.is_optimal(lp) else None
+        return ElasticLp(self._breaches.rows, self._bounds)
 
 
 def _apart(sums: Array) -> Layer:

@@ -14,10 +14,10 @@ from typing import Any
 import numpy as np
 
 from milp_pricing.calendars.annealing import kernel, tables
-from milp_pricing.calendars.annealing.elastic import ElasticLp
 from milp_pricing.calendars.annealing.kernel import NOW
 from milp_pricing.calendars.candidates import Candidates
 from milp_pricing.calendars.diagrams.dynamics import Dynamics
+from milp_pricing.calendars.elastic import ElasticLp
 from milp_pricing.calendars.intervals.bounds import implied
 from milp_pricing.core.background import compiled_in_background
 from milp_pricing.core.budget import checkpoint
