@@ -1,6 +1,7 @@
 """Interval diagrams, forced on small problems and held against methods that share none of them."""
 
 import dataclasses
+import itertools
 import math
 from contextlib import contextmanager
 from unittest import mock
@@ -13,16 +14,23 @@ from hypothesis import strategies as st
 
 import milp_pricing as mp
 from milp_pricing.calendars.candidates import Candidates
+from milp_pricing.calendars.diagrams.dynamics import Dynamics
 from milp_pricing.calendars.intervals.bounds import implied
 from milp_pricing.calendars.intervals.kept import Kept
+from milp_pricing.calendars.intervals.opening import first_pricer
+from milp_pricing.calendars.intervals.splitting import Fineness
 from milp_pricing.calendars.intervals.strategy import IntervalStrategy
+from milp_pricing.calendars.judge import Judge
 from milp_pricing.calendars.one_size import OneSize
+from milp_pricing.calendars.pricing import Rewards
+from milp_pricing.problem.policy import Policy
 from milp_pricing.rows.allowed_strings import allowed_strings
 from milp_pricing.rows.classified import ClassifiedRows
+from milp_pricing.rows.fixed_calendar import FixedCalendar
 from milp_pricing.rows.master import Master
 from milp_pricing.search import tuning
 from tests.constraints import calendars, enumerated
-from tests.own_kinds import KINDS, Scales, cash, lead_time, staff, steady_deliveries
+from tests.own_kinds import KINDS, Scales, cash, lead_time, overtime, staff, steady_deliveries
 from tests.support import ROOT, case
 
 
@@ -116,6 +124,36 @@ def test_each_kind_in_a_shop(kind, keys):
 def test_each_kind_beside_any_other_feature(kind, problem, others, share, short_row, offers):
     kinds = [kind, *(other for other in others if other is not kind)]
     against_the_whole_milp(problem, kinds, share, short_row=short_row, offers=offers)
+
+
+@pytest.mark.parametrize("stock", [110, 170, 260])
+def test_every_arcs_interval_holds_the_true_sales_as_a_stock_runs_out(stock):
+    rows = ClassifiedRows(Master.of(with_a_rule(case("shop", horizon=5, stock=stock)), 5))
+    layout, none = rows.layout, np.zeros(len(rows.limit))
+    dynamics = Dynamics(rows.master.markets, layout.timeline, with_sales=True)
+    pricer = first_pricer(rows, dynamics, -np.inf, none, np.zeros(5, dtype=int))
+    coarse = Fineness(np.inf, 0, 1, np.zeros(len(pricer.kept.sums.rows)), most_nodes=1)
+    layers = pricer.split(Rewards.for_value(layout), coarse).layers
+    every = np.array(list(itertools.product(range(layout.levels), repeat=5)))
+    for calendar, units in zip(every, rows.master.evaluator.batch(every).units, strict=True):
+        node = 0
+        for layer, level, sold in zip(layers, calendar, units[0], strict=True):
+            (arc,) = np.flatnonzero((layer.tail == node) & (layer.level == level))
+            assert layer.sales[arc, 0, 0] - 1e-9 <= sold <= layer.sales[arc, -1, 0] + 1e-9
+            node = layer.head[arc]
+
+
+def test_blocks_judge_a_calendar_closely_beside_a_tail_of_scenarios():
+    shop = case("shop", horizon=4)
+    (usual,) = shop.segments
+    fewer = dataclasses.replace(usual, arrivals=[count / 2 for count in usual.arrivals])
+    markets = mp.Scenarios([shop.market, mp.Market(shop.prices, [fewer])], tail=0.5)
+    problem = with_kinds(dataclasses.replace(shop, market=markets), [overtime], 0.1)
+    rows, calendar = ClassifiedRows(Master.of(problem, 4)), (2, 2, 1, 2)
+    judge, column = Judge(rows), rows.master.valued(np.array([calendar]))[1]
+    judge.examine(column)
+    score = FixedCalendar(problem, 4).complete(Policy(calendar)).score
+    assert score <= judge.most_by_blocks(column, 0, 64, {})[0] <= 1.1 * score
 
 
 @pytest.mark.parametrize("block", [1, 2])
