@@ -9,6 +9,7 @@ Arrays with a first axis of two hold the calendar as it is `NOW`, and a `TRIAL` 
 import math
 from typing import NamedTuple
 
+from milp_pricing.calendars.sparse_lines import Lines
 from milp_pricing.core.numbers import Array
 
 NOW, TRIAL = 0, 1
@@ -16,14 +17,6 @@ ON_PRICES, ON_SALES, ON_FREE, OBJECTIVE = range(4)  # the kinds of row
 PRICE_BREACH, BROKEN_ROWS, NET_SCORE, HEIGHT = range(4)  # a calendar's totals
 _SCREENING = 1 / 8  # of the work of a trial, that goes into testing the rules on prices
 _MODULUS, _MULTIPLIER = 2**31 - 1, 48271  # Park and Miller's generator
-
-
-class Sparse(NamedTuple):
-    """A matrix whose line i has the entries from `starts[i]` to `starts[i + 1]`."""
-
-    starts: Array
-    places: Array
-    factors: Array
 
 
 class Market(NamedTuple):
@@ -40,7 +33,7 @@ class Market(NamedTuple):
         before: The level before a plan, or −1 in a cycle.
     """
 
-    steps: Sparse
+    steps: Lines
     fresh: Array
     arrivals: Array
     kept: Array
@@ -64,7 +57,7 @@ class Rules(NamedTuple):
 
     successor: Array
     first_state: Array
-    terms: Sparse
+    terms: Lines
     limit: Array
     kind: Array
     choose: Array

@@ -1,13 +1,12 @@
 """A problem's customers and rows, as the arrays that the annealing kernel reads."""
 
-from typing import Any
-
 import numpy as np
 from scipy import sparse
 
 from milp_pricing.calendars.annealing import kernel
-from milp_pricing.calendars.annealing.kernel import Market, Rules, Sparse, State
+from milp_pricing.calendars.annealing.kernel import Market, Rules, State
 from milp_pricing.calendars.diagrams.dynamics import Dynamics
+from milp_pricing.calendars.sparse_lines import lines_of
 from milp_pricing.core.numbers import Array
 from milp_pricing.customers.margins import Margins
 from milp_pricing.problem.problem import Problem
@@ -26,7 +25,7 @@ def market_of(problem: Problem, dynamics: Dynamics) -> Market:
     ]
     phases = range(timeline.size)
     return Market(
-        steps=_sparse(sparse.vstack(steps)),
+        steps=lines_of(steps),
         fresh=np.hstack([dynamics.fresh, dynamics.own_sells, dynamics.own_pays]),
         arrivals=dynamics.arrivals,
         kept=dynamics.kept,
@@ -57,7 +56,7 @@ def rules_of(rows: ClassifiedRows, chosen: Array) -> Rules:
     return Rules(
         successor=np.vstack(tables).astype(np.intp),
         first_state=np.cumsum([0, *map(len, tables)]),
-        terms=_sparse(matrix.T),
+        terms=lines_of([matrix.T]),
         limit=np.append(limit + ROW_ROOM * (1 + np.abs(limit)), np.inf),
         kind=np.append(kinds[chosen], kernel.OBJECTIVE),
         choose=layout.choose,
@@ -94,9 +93,3 @@ def blank_state(rows: ClassifiedRows, market: Market, rules: Rules, opening: Arr
         ages=np.zeros(cuts, dtype=np.intp),
         seed=np.ones(1, dtype=np.int64),
     )
-
-
-def _sparse(matrix: Any) -> Sparse:
-    """Unsigned places spare Numba its test for negative ones."""
-    lines = sparse.csr_array(matrix)
-    return Sparse(lines.indptr.astype(np.uint32), lines.indices.astype(np.uint32), lines.data)

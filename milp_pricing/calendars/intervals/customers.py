@@ -8,7 +8,7 @@ from the same end of the box before.
 from typing import Protocol
 
 from milp_pricing.calendars.intervals.diagram import Layer
-from milp_pricing.calendars.intervals.split_kernel import Steps
+from milp_pricing.calendars.sparse_lines import Lines
 from milp_pricing.core.numbers import Array
 
 
@@ -29,7 +29,7 @@ class Customers(Protocol):
     memory: int
     opening: Array
     weights: Array
-    steps: Steps
+    steps: Lines
 
     def first_layers(self) -> list[Layer]:
         """A diagram of all the calendars that the automaton allows."""

@@ -6,8 +6,8 @@ from scipy.sparse.linalg import spsolve
 
 from milp_pricing.calendars.diagrams.dynamics import Dynamics
 from milp_pricing.calendars.intervals.diagram import HIGH, LOW, Layer, anywhere_in
-from milp_pricing.calendars.intervals.split_kernel import steps_of
 from milp_pricing.calendars.intervals.sums import Sums
+from milp_pricing.calendars.sparse_lines import lines_of
 from milp_pricing.core.numbers import Array
 from milp_pricing.customers.margins import Margins
 from milp_pricing.rows.automaton import BARRED
@@ -26,7 +26,7 @@ class Masses:
         self._money, timeline = Margins(rows.master.problem, dynamics.timeline), dynamics.timeline
         self.margins = np.array([self._money.of_sale(t)[:, 0] for t in range(timeline.size)])
         self.memory = min(dynamics.memory * (1 + dynamics.is_endless), tuning.LONGEST_BOX_RUN_UP)
-        self.steps = steps_of(dynamics.steps)
+        self.steps = lines_of(dynamics.steps)
         self.opening = np.array([dynamics.opening, dynamics.opening])
         if timeline.repeats:
             self.opening = np.array([np.zeros(dynamics.cells), self._fullest()])

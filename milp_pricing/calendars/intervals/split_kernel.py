@@ -3,21 +3,12 @@
 Any grouping is valid, since a group's box is made to hold those of all its arcs.
 """
 
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
+from milp_pricing.calendars.sparse_lines import Lines
 from milp_pricing.core.numbers import Array
-
-
-class Steps(NamedTuple):
-    """A sparse matrix for each level, stacked by rows."""
-
-    starts: Array
-    sources: Array
-    factors: Array
 
 
 class Arcs(NamedTuple):
@@ -55,14 +46,9 @@ class Groups(NamedTuple):
     counts: Array
 
 
-def steps_of(matrices: Sequence[Any]) -> Steps:
-    stacked = sparse.vstack(matrices, format="csr")
-    return Steps(stacked.indptr.astype(np.uint32), stacked.indices.astype(np.uint32), stacked.data)
-
-
 def group(
     boxes: Array,
-    steps: Steps,
+    steps: Lines,
     table: Array,
     weights: Array,
     arcs: Arcs,
@@ -82,8 +68,8 @@ def group(
         for cell in range(cells):
             least = most = fresh[cell]
             for entry in range(starts[cell], starts[cell + 1]):
-                least += steps.factors[entry] * low_before[steps.sources[entry]]
-                most += steps.factors[entry] * high_before[steps.sources[entry]]
+                least += steps.factors[entry] * low_before[steps.places[entry]]
+                most += steps.factors[entry] * high_before[steps.places[entry]]
             low[cell], high[cell] = least, most
         for index in range(width - cells):
             low[cells + index] = arcs.extra[arc, 0, index]
@@ -125,6 +111,6 @@ HELPERS = (_joint_width,)
 def example() -> tuple[object, ...]:
     """Empty arguments of the kernel's types."""
     boxes, floats, whole = np.zeros((0, 2, 1)), np.zeros(0), np.zeros(0, dtype=np.intp)
-    steps = Steps(whole.astype(np.uint32), whole.astype(np.uint32), floats)
+    steps = Lines(whole.astype(np.uint32), whole.astype(np.uint32), floats)
     arcs = Arcs(whole, whole, whole, whole, whole, boxes, floats, whole)
     return boxes, steps, np.zeros((0, 1)), floats, arcs, Groups(boxes, floats, whole, whole), 0, 0

@@ -17,7 +17,7 @@ from scipy import sparse
 
 from milp_pricing.calendars.intervals.diagram import Layer, anywhere_in
 from milp_pricing.calendars.intervals.kept import Kept
-from milp_pricing.calendars.intervals.split_kernel import steps_of
+from milp_pricing.calendars.sparse_lines import lines_of
 from milp_pricing.core.budget import checkpoint, chunks, reserve
 from milp_pricing.core.numbers import Array
 from milp_pricing.customers.cohorts import CohortSales, cohort_sales
@@ -59,7 +59,7 @@ class Strings:
         # A cycle's run-up is long enough to flush the opening out, and a plan opens empty.
         self.opening = np.outer([0, self._timeline.repeats * self._most_sales], self.weights)
         sooner = sparse.csr_array(np.eye(len(self.weights), k=markets))
-        self.steps = steps_of([sooner] * kept.layout.levels)
+        self.steps = lines_of([sooner] * kept.layout.levels)
 
     def first_layers(self) -> list[Layer]:
         unknown = np.outer([0, self._most_sales], np.ones(len(self._markets)))
